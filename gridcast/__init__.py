@@ -1,0 +1,1 @@
+"""Streaming forecasts and price-spike alerts for power systems."""

@@ -1,0 +1,3 @@
+from gridcast.cli import main
+
+main()

@@ -1,0 +1,42 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridcast_schemas import Config, load_config
+
+DEFAULT_KAFKA = "127.0.0.1:9092"
+DEFAULT_REDIS = "redis://127.0.0.1:6379"
+
+ConfigPath = Annotated[
+    Path | None,
+    typer.Option(
+        "--config",
+        envvar="GRIDCAST_CONFIG",
+        help="The configuration file.",
+        show_default="./gridcast.toml, if there is one",
+    ),
+]
+Kafka = Annotated[
+    str, typer.Option("--kafka", envvar="GRIDCAST_KAFKA", help="Kafka brokers, as HOST:PORT,...")
+]
+Redis = Annotated[
+    str, typer.Option("--redis", envvar="GRIDCAST_REDIS", help="Redis, as a URL or HOST:PORT.")
+]
+Only = Annotated[
+    str | None,
+    typer.Option("--only", help="Just these families: any of ni,lmp,load,reactive,meter."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON Lines instead of a table.")]
+
+
+def read_config(path: Path | None) -> Config:
+    default = Path("gridcast.toml")
+    return load_config(path or (default if default.is_file() else None))
+
+
+def split(text: str | None) -> list[str] | None:
+    """Read a comma-separated option."""
+    return None if text is None else [part.strip() for part in text.split(",") if part.strip()]

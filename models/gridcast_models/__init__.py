@@ -1,0 +1,1 @@
+"""Numerics only: no I/O and no clock."""

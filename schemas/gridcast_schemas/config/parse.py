@@ -1,0 +1,119 @@
+"""Read and check a configuration."""
+
+import codecs
+import math
+import tomllib
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+import msgspec
+
+from gridcast_schemas.config.root import Config, SiteConfig
+from gridcast_schemas.config.section import Section
+from gridcast_schemas.errors import ConfigError, suggest
+from gridcast_schemas.kinds import KINDS
+
+
+def load_config(source: str | PathLike[str] | Mapping[str, Any] | Config | None = None) -> Config:
+    """Read a TOML file, or a mapping of the same shape. `None` gives the defaults."""
+    if isinstance(source, Config):
+        return _checked(msgspec.to_builtins(source))
+    if source is None or isinstance(source, Mapping):
+        return _checked(source or {})
+    try:
+        return _checked(tomllib.loads(_decode(Path(source).read_bytes())))
+    except OSError as error:
+        raise ConfigError(f"cannot read the configuration {source}: {error.strerror}") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{source} is not valid TOML: {error}") from None
+    except ConfigError as error:
+        raise ConfigError(f"{source}: {error}") from None
+
+
+def check_timezone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        zones = {zone.lower(): zone for zone in available_timezones()}
+        nearest = get_close_matches(name.lower(), zones, n=1)
+        hint = f"did you mean {zones[nearest[0]]!r}?" if nearest else "use a name like Europe/Paris"
+        raise ConfigError(f"unknown time zone {name!r}: {hint}") from None
+
+
+def _decode(data: bytes) -> str:
+    encoding = "utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise ConfigError(f"line {line} is not UTF-8: save the file as UTF-8") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _checked(table: Mapping[str, Any]) -> Config:
+    _check_keys(table, Config, "")
+    try:
+        config = msgspec.convert(table, Config)
+    except msgspec.ValidationError as error:
+        raise ConfigError(str(error).replace("`$.", "`")) from None
+    _check_site(config)
+    for glob, override in config.series.items():
+        _check_keys(override, SiteConfig, f'series."{glob}".')
+        try:
+            _check_site(config.overridden((glob,)))
+        except msgspec.ValidationError as error:
+            raise ConfigError(str(error).replace("`$.", f'`series."{glob}".')) from None
+    return config
+
+
+def _subsections(section: type[Section]) -> dict[str, type[Section]]:
+    return {
+        field.name: field.type
+        for field in msgspec.structs.fields(section)
+        if isinstance(field.type, type) and issubclass(field.type, Section)
+    }
+
+
+def _paths(section: type[Section], prefix: str = "") -> Iterator[str]:
+    yield from (prefix + name for name in section.__struct_fields__)
+    for name, subsection in _subsections(section).items():
+        yield from _paths(subsection, f"{prefix}{name}.")
+
+
+def _check_keys(table: Mapping[str, Any], section: type[Section], prefix: str) -> None:
+    subsections = _subsections(section)
+    for key, value in table.items():
+        if key not in section.__struct_fields__:
+            elsewhere = [path for path in _paths(Config) if path.split(".")[-1] == key]
+            hint = suggest(key, section.__struct_fields__)
+            if elsewhere:
+                home = elsewhere[0].rpartition(".")[0]
+                place = f"in the table [{home}]" if home else "above the first table"
+                hint = f"did you mean {elsewhere[0]!r}, {place}?"
+            raise ConfigError(f"unknown key {prefix + key!r}: {hint}")
+        if isinstance(value, float) and not math.isfinite(value):
+            raise ConfigError(f"{prefix + key!r} must be a finite number")
+        if key in subsections and isinstance(value, Mapping):
+            _check_keys(value, subsections[key], f"{prefix}{key}.")
+        if key == "links" and isinstance(value, Mapping):
+            for kind in value.keys() - set(KINDS):
+                raise ConfigError(f"unknown key '{prefix}links.{kind}': {suggest(kind, KINDS)}")
+
+
+def _check_site(site: SiteConfig) -> None:
+    check_timezone(site.timezone)
+    if site.holidays is None:
+        return
+    import holidays
+
+    country, _, region = site.holidays.partition("-")
+    try:
+        holidays.country_holidays(country, subdiv=region or None)
+    except (NotImplementedError, TypeError):
+        raise ConfigError(
+            f"unknown holidays {site.holidays!r}: use an ISO 3166 code such as FR or US-TX"
+        ) from None

@@ -1,0 +1,60 @@
+"""The configuration as a whole, and its overrides per series."""
+
+from fnmatch import fnmatchcase
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta
+
+from gridcast_schemas.config.lmp import LmpConfig
+from gridcast_schemas.config.load import LoadConfig, ReactiveConfig
+from gridcast_schemas.config.meter import MeterConfig
+from gridcast_schemas.config.ni import NiConfig
+from gridcast_schemas.config.section import Section
+from gridcast_schemas.config.worker import WorkerConfig
+from gridcast_schemas.kinds import Kind
+
+
+def matches(series: str, glob: str) -> bool:
+    """A name always matches itself, even where it holds a glob's special characters."""
+    return series == glob or fnmatchcase(series, glob)
+
+
+class SiteConfig(Section, frozen=True, kw_only=True):
+    """The settings that can differ from series to series."""
+
+    timezone: str = "UTC"
+    holidays: str | None = None
+    # The series that gives each kind of context, where the name alone does not settle it.
+    links: dict[Kind, str] = {}
+    ni: NiConfig = NiConfig()
+    lmp: LmpConfig = LmpConfig()
+    load: LoadConfig = LoadConfig()
+    reactive: ReactiveConfig = ReactiveConfig()
+    meter: MeterConfig = MeterConfig()
+
+
+class Config(SiteConfig, frozen=True, kw_only=True):
+    """`gridcast.toml`. A table `[series."GLOB"]` overrides the site's settings."""
+
+    prefix: Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,99}$")] = "gridcast"
+    worker: WorkerConfig = WorkerConfig()
+    series: dict[str, dict[str, Any]] = {}
+
+    def globs_for(self, series: str) -> tuple[str, ...]:
+        """The `[series]` tables that apply to a series, in the order of the file."""
+        return tuple(glob for glob in self.series if matches(series, glob))
+
+    def overridden(self, globs: tuple[str, ...]) -> SiteConfig:
+        """The site's settings under these `[series]` tables; the last one wins."""
+        merged = {
+            name: msgspec.to_builtins(getattr(self, name)) for name in SiteConfig.__struct_fields__
+        }
+        for glob in globs:
+            for key, value in self.series[glob].items():
+                both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+                merged[key] = {**merged[key], **value} if both_tables else value
+        return msgspec.convert(merged, SiteConfig)
+
+    def for_series(self, series: str) -> SiteConfig:
+        return self.overridden(self.globs_for(series))

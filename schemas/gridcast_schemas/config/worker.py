@@ -1,0 +1,20 @@
+"""The `[worker]` table."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from gridcast_schemas.config.section import Section
+
+
+class WorkerConfig(Section, frozen=True, kw_only=True):
+    """Topics, snapshots and limits of a live deployment."""
+
+    partitions: Annotated[int, Meta(ge=1, le=4096)] = 4
+    replication: Annotated[int, Meta(ge=1)] = 1
+    log_retention_hours: Annotated[int, Meta(ge=1)] = 168
+    snapshot_seconds: Annotated[float, Meta(gt=0)] = 30.0
+    session_seconds: Annotated[float, Meta(ge=6)] = 8.0
+    alerts_kept: Annotated[int, Meta(ge=1)] = 100_000
+    max_series: Annotated[int, Meta(ge=1)] = 5_000
+    max_meters: Annotated[int, Meta(ge=1)] = 250_000

@@ -1,0 +1,83 @@
+"""Forecasts."""
+
+from datetime import datetime, timedelta
+from typing import Any, Literal
+
+from msgspec import Struct
+
+from gridcast_schemas.kinds import FamilyName
+from gridcast_schemas.time import Instant
+
+BANDS = ("value", "q05", "q25", "q75", "q95")
+ALERT_LEVELS = ("none", "watch", "spike")
+
+
+class Score(Struct, frozen=True, gc=False):
+    """Recent next-interval error beside the baseline's, and the share within q05 to q95."""
+
+    mae: float
+    baseline_mae: float
+    coverage: float
+
+
+class Pickup(Struct, frozen=True, gc=False):
+    """Cold load pick-up after an outage that starts at the origin; an item per outage length."""
+
+    outage_hours: list[int]
+    energy_kwh: list[float]
+    energy_q05: list[float]
+    energy_q95: list[float]
+    peak_kw: list[float]
+    peak_q05: list[float]
+    peak_q95: list[float]
+    duration_hours: list[float]
+    duration_q05: list[float]
+    duration_q95: list[float]
+
+
+class DailyPeak(Struct, frozen=True):
+    """The highest forecast value of a local day, and the start of its interval."""
+
+    time: Instant
+    value: float
+
+
+class Forecast(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
+    """One model's forecast of one series.
+
+    Item i of each list is for the interval that starts at `origin` + i × `minutes`. `actual` is
+    the reading that ended at `origin`, and `baseline` the family's naive forecast. `flags` name
+    what degraded or changed the forecast. `weights` are the shares of the experts in `auto` for
+    the next interval. `details` explain the forecast to people: their keys are no contract.
+    """
+
+    version: int
+    id: str
+    kind: FamilyName
+    series: str
+    model: str
+    origin: Instant
+    minutes: int
+    actual: float | None
+    value: list[float]
+    q05: list[float]
+    q25: list[float]
+    q75: list[float]
+    q95: list[float]
+    baseline: list[float]
+    flags: tuple[str, ...]
+    score: Score | None
+    replayed: bool = False
+    weights: dict[str, float] | None = None
+    spike_probability: list[float] | None = None
+    alert: list[Literal["none", "watch", "spike"]] | None = None
+    threshold: float | None = None
+    power_factor: list[float] | None = None
+    peaks: list[DailyPeak] | None = None
+    pickup: Pickup | None = None
+    details: dict[str, Any] | None = None
+
+    @property
+    def times(self) -> list[datetime]:
+        """The start of each forecast interval."""
+        return [self.origin + timedelta(minutes=i * self.minutes) for i in range(len(self.value))]

@@ -1,0 +1,1 @@
+"""Router, engine, file readers, and the adapters for Kafka and Redis."""
