@@ -29,6 +29,12 @@ Only = Annotated[
     str | None,
     typer.Option("--only", help="Just these families: any of ni,lmp,load,reactive,meter."),
 ]
+Files = Annotated[
+    list[str], typer.Argument(metavar="FILE...", help="Files, folders or globs of readings.")
+]
+CommandsPath = Annotated[
+    Path | None, typer.Option("--commands", help="Operator commands, as JSON Lines.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON Lines instead of a table.")]
 
 

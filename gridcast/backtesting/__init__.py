@@ -1,0 +1,1 @@
+"""Backtests: history through the engine, into files and scores."""

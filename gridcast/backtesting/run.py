@@ -1,0 +1,112 @@
+"""Run history through the engine and write what it forecasts."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import msgspec
+import polars as pl
+from threadpoolctl import threadpool_limits
+
+from gridcast.backtesting.spool import Spool
+from gridcast_schemas import Command, Rejection
+from gridcast_schemas.errors import ConfigError
+from gridcast_schemas.time import format_minutes
+from gridcast_streams.batch import Batch
+from gridcast_streams.history import play
+from gridcast_streams.native import KNOWN_AT, NATIVE_SCHEMA
+from gridcast_streams.pipeline import Pipeline
+from gridcast_streams.tables import FORECAST_SCHEMA, PICKUP_SCHEMA, forecast_table, pickup_table
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """What a backtest wrote, and the readings to score it against."""
+
+    forecasts: pl.LazyFrame
+    pickup: pl.LazyFrame
+    actuals: pl.LazyFrame  # kind, series, time, minutes, actual: the last issue of each reading
+    alerts: int
+    rejections: Counter[str]  # by reason
+
+
+def check_leads(leads: Collection[int] | None, pipeline: Pipeline) -> None:
+    longest = max(engine.family.horizon_minutes for engine in pipeline.engines.values())
+    for lead in leads or ():
+        if lead % 5 or lead > longest:
+            raise ConfigError(
+                f"nothing is forecast at the lead {format_minutes(lead)}: leads are whole "
+                f"intervals, up to {format_minutes(longest)} for {', '.join(pipeline.engines)}"
+            )
+
+
+@contextmanager
+def run_backtest(
+    frames: Iterable[pl.DataFrame],
+    pipeline: Pipeline,
+    out: Path,
+    leads: Collection[int] | None = None,
+    commands: Sequence[Command] = (),
+    progress: Callable[[int], object] = lambda rows: None,
+) -> Iterator[Backtest]:
+    """The files in `out` are replaced only when the run is complete."""
+    check_leads(leads, pipeline)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        scratch = TemporaryDirectory(prefix=".partial-", dir=out)
+    except OSError as error:
+        raise ConfigError(f"cannot write to the folder {out}: {error.strerror}") from None
+    with scratch as name:
+        folder = Path(name)
+        forecasts = Spool(folder / "forecasts", FORECAST_SCHEMA)
+        pickup = Spool(folder / "pickup", PICKUP_SCHEMA)
+        readings = Spool(folder / "readings", NATIVE_SCHEMA)
+        alerts, reasons = 0, Counter[str]()
+
+        def keeping_actuals() -> Iterator[pl.DataFrame]:
+            for frame in frames:
+                readings.add(frame.filter(pl.col("kind").is_in(list(pipeline.engines))))
+                yield frame
+
+        with (
+            (folder / "alerts.jsonl").open("wb") as alert_lines,
+            (folder / "rejected.jsonl").open("wb") as rejected_lines,
+            threadpool_limits(1),
+        ):
+            lines = msgspec.json.Encoder().encode_lines
+
+            def reject(rejections: list[Rejection]) -> None:
+                rejected_lines.write(lines(rejections))
+                reasons.update(rejection.reason.split(" (")[0] for rejection in rejections)
+
+            for item in play(keeping_actuals(), commands):
+                if isinstance(item, Rejection):
+                    reject([item])
+                    continue
+                for results in pipeline.process(item):
+                    forecasts.add(forecast_table(results, leads))
+                    pickup.add(pickup_table(results, leads))
+                    alert_lines.write(lines(results.alerts))
+                    alerts += len(results.alerts)
+                    reject(results.rejections)
+                progress(len(item) if isinstance(item, Batch) else 0)
+
+        forecasts.scan().sink_parquet(folder / "forecasts.parquet")
+        pickup.scan().sink_parquet(folder / "pickup.parquet")
+        for file in ("forecasts.parquet", "pickup.parquet", "alerts.jsonl", "rejected.jsonl"):
+            (folder / file).replace(out / file)
+        actuals = (
+            readings.scan()
+            .group_by("kind", "series", "time", "minutes")
+            .agg(actual=pl.col("value").sort_by(KNOWN_AT, maintain_order=True).last())
+        )
+        yield Backtest(
+            pl.scan_parquet(out / "forecasts.parquet", glob=False),
+            pl.scan_parquet(out / "pickup.parquet", glob=False),
+            actuals,
+            alerts,
+            reasons,
+        )

@@ -1,0 +1,1 @@
+"""A seeded, simulated grid, and the demonstration that runs on it."""

@@ -1,0 +1,1 @@
+"""Online parts that the families share."""

@@ -1,0 +1,29 @@
+"""The forecast of a series whose models have failed."""
+
+import numpy as np
+
+from gridcast_models.bank import Block, Family, Tick
+
+MODEL_FAILED = "model_failed"
+_HOURS = {"ni": 4, "lmp": 4, "meter": 12}
+
+
+def fallback_block(family: Family, model: str, minutes: int, tick: Tick) -> Block:
+    """Repeat the last value, with quantiles from the last day's changes; it needs no state."""
+    steps = _HOURS.get(family.name, 48) * 60 // minutes
+    slots = tick.slots[:, None] - np.arange(1440 // minutes)
+    changes = np.abs(np.diff(tick.history[tick.rows[:, None], slots % tick.history.shape[1]]))
+    usual = np.nansum(changes, axis=1) / np.maximum(np.isfinite(changes).sum(axis=1), 1)
+    widths = np.outer((0.0, -2.2, -0.8, 0.8, 2.2), np.sqrt(np.arange(1, steps + 1)))
+    bands = tick.last[:, None, None] + usual[:, None, None] * widths
+    return Block(
+        model,
+        minutes,
+        tick.series,
+        (tick.slots + 1) * minutes * 60,
+        tick.values,
+        bands,
+        bands[:, 0],
+        np.full((len(tick.rows), 3), np.nan),
+        [(MODEL_FAILED,)] * len(tick.rows),
+    )

@@ -1,0 +1,79 @@
+"""Steps a bank of models, and contains their failures."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from gridcast_models.arrays import Bools, Floats, Ints, compiled
+from gridcast_models.bank import Bank, Block, Family, Output, Tick
+from gridcast_streams.engine.fallback import fallback_block
+
+log = logging.getLogger(__name__)
+
+
+@compiled
+def _all_finite(bands: Floats) -> bool:
+    bad = 0
+    for value in bands.flat:
+        bad += value - value != 0
+    return bad == 0
+
+
+def narrow(tick: Tick, keep: Ints) -> Tick:
+    return replace(
+        tick,
+        series=[tick.series[i] for i in keep.tolist()],
+        rows=tick.rows[keep],
+        slots=tick.slots[keep],
+        values=tick.values[keep],
+        last=tick.last[keep],
+        advanced=tick.advanced[keep],
+    )
+
+
+def _narrow_block(block: Block, keep: Ints) -> Block:
+    places = keep.tolist()
+    return replace(
+        block,
+        series=[block.series[i] for i in places],
+        origins=block.origins[keep],
+        actuals=block.actuals[keep],
+        bands=block.bands[keep],
+        baseline=block.baseline[keep],
+        scores=block.scores[keep],
+        flags=[block.flags[i] for i in places],
+        columns={name: column[keep] for name, column in block.columns.items()},
+        pickup=block.pickup and {name: column[keep] for name, column in block.pickup.items()},
+        fields=block.fields and [block.fields[i] for i in places],
+    )
+
+
+def step(
+    bank: Bank, family: Family, models: tuple[str, ...], minutes: int, tick: Tick
+) -> tuple[Output, Bools | None]:
+    """The bank's output, with the fallback for each series that failed, and which ones did."""
+    try:
+        bank.learn(tick)
+        output = bank.forecast(tick)
+        bank.record(tick, output)
+    except MemoryError:
+        raise
+    except Exception:
+        log.exception("the %s models of %r failed", family.name, tick.series[0])
+        blocks = [fallback_block(family, model, minutes, tick) for model in models]
+        return Output(blocks), np.ones(len(tick.rows), np.bool_)
+    if all(_all_finite(block.bands) for block in output.blocks):
+        return output, None
+
+    failed, blocks = np.zeros(len(tick.rows), np.bool_), []
+    for block in output.blocks:
+        finite = np.isfinite(block.bands).all(axis=(1, 2))
+        failed |= ~finite
+        if finite.any():
+            blocks.append(_narrow_block(block, np.flatnonzero(finite)))
+        if not finite.all():
+            broken = narrow(tick, np.flatnonzero(~finite))
+            blocks.append(fallback_block(family, block.model, minutes, broken))
+            log.error("%s %s is not finite for %r", family.name, block.model, broken.series[0])
+    return Output(blocks, output.alerts, output.refused), failed

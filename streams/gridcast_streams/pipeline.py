@@ -1,0 +1,54 @@
+"""The router and an engine per family, in one process."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+from gridcast_models.registry import get_family
+from gridcast_schemas import Command, Config
+from gridcast_schemas.errors import ConfigError, suggest
+from gridcast_schemas.kinds import FAMILIES
+from gridcast_streams.batch import Batch
+from gridcast_streams.engine import Engine, Results
+from gridcast_streams.router import Router, command_families
+
+
+def choose_families(only: Collection[str] | None) -> list[str]:
+    for name in only or ():
+        if name not in FAMILIES:
+            raise ConfigError(f"unknown family {name!r}: {suggest(name, FAMILIES)}")
+    return [name for name in FAMILIES if not only or name in only]
+
+
+class Pipeline:
+    """Each family publishes those of `models` that it has; by default, the configured ones."""
+
+    def __init__(
+        self,
+        config: Config,
+        only: Collection[str] | None = None,
+        models: Sequence[str] | None = None,
+        explain: bool = False,
+    ) -> None:
+        known = {name: get_family(name).models for name in choose_families(only)}
+        everything = dict.fromkeys(model for names in known.values() for model in names)
+        for model in models or ():
+            if model not in everything:
+                families = ", ".join(known)
+                raise ConfigError(f"no model {model!r} in {families}: {suggest(model, everything)}")
+        self.engines: dict[str, Engine] = {}
+        for family, names in known.items():
+            chosen = [model for model in models if model in names] if models else None
+            if chosen != []:
+                self.engines[family] = Engine(family, config, chosen, explain)
+        self._router = Router(config, dict.fromkeys(self.engines, 1))
+
+    def process(self, item: Batch | Command) -> Iterator[Results]:
+        if isinstance(item, Batch):
+            for family, _, rows in self._router.route(item):
+                yield self.engines[family].process(item[rows])
+            return
+        results = [
+            self.engines[f].command(item) for f in command_families(item) if f in self.engines
+        ]
+        # An undo goes to every family that takes commands, and is good if one of them knew it.
+        if all(result.rejections for result in results):
+            yield from results[:1]

@@ -1,0 +1,60 @@
+"""Which partitions get a reading or a command."""
+
+import zlib
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from gridcast_models.arrays import Ints
+from gridcast_schemas import Command, Config, Correct, Outage, Undo
+from gridcast_schemas.kinds import CONTEXT, KINDS
+from gridcast_streams.batch import KIND_CODES, Batch
+
+
+def partition_of(series: str, partitions: int) -> int:
+    return zlib.crc32(series.encode()) % partitions
+
+
+def command_families(command: Command) -> tuple[str, ...]:
+    if isinstance(command, Undo):
+        return "load", "reactive", "meter"
+    if isinstance(command, Outage):
+        return ("meter",)
+    if isinstance(command, Correct) and command.kind == "reactive":
+        return ("reactive",)
+    return "load", "reactive"
+
+
+class Router:
+    """Sends a family's own readings to one partition, by series, and its context to all."""
+
+    def __init__(self, config: Config, partitions: Mapping[str, int]) -> None:
+        self.partitions = dict(partitions)
+        self._is_context = {family: np.isin(KINDS, CONTEXT[family]) for family in partitions}
+        sites = [config, *(config.overridden((glob,)) for glob in config.series)]
+        # Only the series that are named are copied: a market may have thousands of nodes.
+        self._regressors = {
+            (KIND_CODES[kind], series)
+            for site in sites
+            for kind, _, series in (name.partition(":") for name in site.ni.regressors)
+            if kind in KIND_CODES and kind != "ni"
+        }
+
+    def route(self, batch: Batch) -> Iterator[tuple[str, int, Ints]]:
+        """Each family and partition that gets rows of the batch, with those rows in order."""
+        hashes = np.array([zlib.crc32(name.encode()) for name in batch.names], np.int64)
+        for family, count in self.partitions.items():
+            own = batch.kind == KIND_CODES[family]
+            context = self._is_context[family][batch.kind]
+            if family == "ni":
+                for kind, series in self._regressors:
+                    if series in batch.names:
+                        named = batch.series == batch.names.index(series)
+                        context |= named & (batch.kind == kind)
+            if not (own.any() or context.any()):
+                continue
+            home = hashes[batch.series] % count
+            for partition in range(count):
+                rows = np.flatnonzero(context | (own & (home == partition)))
+                if len(rows):
+                    yield family, partition, rows
