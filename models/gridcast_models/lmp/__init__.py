@@ -1,30 +1,17 @@
-"""The `lmp` family."""
+"""The `lmp` family: real-time prices, spike probabilities and alerts."""
 
 from functools import partial
 
 from gridcast_models.bank import Family
 from gridcast_models.forecaster import SeriesBank
-from gridcast_models.online.baselines import Persistence, SeasonalNaive
-from gridcast_models.online.ensemble import Ensemble
-from gridcast_models.view import Site
-
-
-def _forecaster(site: Site, published: tuple[str, ...]) -> Ensemble:
-    return Ensemble(
-        site,
-        published,
-        {"persistence": Persistence, "yesterday": partial(SeasonalNaive, 1)},
-        members=("persistence", "yesterday"),
-        baseline="persistence",
-        max_steps=site.steps(hours=4),
-    )
-
+from gridcast_models.lmp.forecaster import PriceForecaster
+from gridcast_schemas.config.lmp import MAX_TRAILING_DAYS
 
 FAMILY = Family(
     name="lmp",
     models=("auto", "persistence", "yesterday"),
     baseline="persistence",
     horizon_minutes=4 * 60,
-    history_days=8,
-    make_bank=partial(SeriesBank, _forecaster),
+    history_days=MAX_TRAILING_DAYS,
+    make_bank=partial(SeriesBank, PriceForecaster),
 )
