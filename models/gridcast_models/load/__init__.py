@@ -4,27 +4,19 @@ from functools import partial
 
 from gridcast_models.bank import Family
 from gridcast_models.forecaster import SeriesBank
-from gridcast_models.online.baselines import Persistence, SeasonalNaive
-from gridcast_models.online.ensemble import Ensemble
+from gridcast_models.load.ensemble import BASELINE, LONGEST_HOURS, NAIVE, DemandEnsemble
 from gridcast_models.view import Site
 
 
-def _forecaster(site: Site, published: tuple[str, ...]) -> Ensemble:
-    return Ensemble(
-        site,
-        published,
-        {"persistence": Persistence, "yesterday": partial(SeasonalNaive, 1)},
-        members=("persistence", "yesterday"),
-        baseline="persistence",
-        max_steps=site.steps(hours=48),
-    )
+def _forecaster(site: Site, published: tuple[str, ...]) -> DemandEnsemble:
+    return DemandEnsemble(site, published, "load", {}, members=())
 
 
 FAMILY = Family(
     name="load",
-    models=("auto", "persistence", "yesterday"),
-    baseline="persistence",
-    horizon_minutes=48 * 60,
-    history_days=8,
+    models=("auto", *NAIVE),
+    baseline=BASELINE,
+    horizon_minutes=LONGEST_HOURS * 60,
+    history_days=30,
     make_bank=partial(SeriesBank, _forecaster),
 )

@@ -1,0 +1,27 @@
+"""The naive models, which pass over excluded days."""
+
+from copy import copy
+
+import numpy as np
+
+from gridcast_models.arrays import Floats
+from gridcast_models.load.commands import LAG_DAYS, day_flags
+from gridcast_models.load.days import excluded
+from gridcast_models.online.baselines import SeasonalNaive
+from gridcast_models.view import View
+from gridcast_schemas.time import DAY
+
+
+class Repeat(SeasonalNaive):
+    """The same local time `days` ago, or the one before that if its day is excluded."""
+
+    def predict(self, view: View, steps: int) -> Floats:
+        if not day_flags(view, steps)[0]:
+            return super().predict(view, steps)
+        count = min(len(view.ring), (LAG_DAYS + 2) * view.site.per_day)
+        times = view.times(1 - count, count)
+        barred = times[excluded(view, view.site.calendar.local(times) // DAY)]
+        masked = copy(view)
+        masked.ring = view.ring.copy()
+        masked.ring[barred // view.site.step % len(view.ring)] = np.nan
+        return super().predict(masked, steps)
