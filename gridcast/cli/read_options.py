@@ -17,9 +17,12 @@ if TYPE_CHECKING:
     from gridcast_streams.readers import ReadOptions, Source
 
 
-def _flag(name: str, kind: Any, text: str, metavar: str | None = None) -> inspect.Parameter:
+def _flag(
+    name: str, kind: Any, metavar: str | None, text: str, opposite: str = ""
+) -> inspect.Parameter:
+    flag = f"--{name.replace('_', '-')}{opposite and f'/--{opposite}'}"
     option = typer.Option(
-        f"--{name.replace('_', '-')}", help=text, metavar=metavar, rich_help_panel="Reading files"
+        flag, help=text, metavar=metavar, show_default=False, rich_help_panel="Reading files"
     )
     return inspect.Parameter(
         name,
@@ -29,16 +32,38 @@ def _flag(name: str, kind: Any, text: str, metavar: str | None = None) -> inspec
     )
 
 
+_TEXT = str | None
 _FLAGS = (
-    _flag("kind", str | None, "What the values are.", "KIND"),
-    _flag("timezone", str | None, "The site's zone, for stamps that state none.", "ZONE"),
+    _flag("kind", _TEXT, "KIND", "What the values are: load, lmp, meter, ni, temperature, ..."),
+    _flag("timezone", _TEXT, "ZONE", "The site's zone, where neither file nor format states one."),
+    _flag("unit", _TEXT, "UNIT", "The values' unit: kW, kWh, Wh, MW, F, ..."),
+    _flag("series", _TEXT, "NAME", "The series' name, where the file gives none."),
+    _flag("time_column", _TEXT, "COLUMN", "The column of times, or two as DATE,TIME."),
+    _flag("series_column", _TEXT, "COLUMN", "The column that names each row's series."),
+    _flag("value_column", list[str] | None, "COLUMN", "A column of values; may be repeated."),
+    _flag("sheet", _TEXT, "NAME", "Read only this sheet of a workbook."),
+    _flag(
+        "interval_ending",
+        bool | None,
+        None,
+        "Whether the times end or start their intervals.",
+        opposite="interval-starting",
+    ),
+    _flag("minutes", int | None, "N", "The interval to produce: 5, 15, 30 or 60."),
+    _flag("export_positive", bool, None, "The table counts exports as positive."),
+    _flag("known_ahead", _TEXT, "24h", "When schedules, day-ahead prices and weather were known."),
+    _flag("date_order", _TEXT, "ORDER", "How to read 01/02/03: dmy, mdy or ymd."),
+    _flag("decimal", _TEXT, "MARK", "The decimal mark: point or comma."),
+    _flag("encoding", _TEXT, "NAME", "The code page of text that is not Unicode."),
+    _flag("repeated_hour", _TEXT, "WHICH", "For an unclear autumn hour: first, second or skip."),
+    _flag("duplicates", _TEXT, "WHICH", "Which of two conflicting rows counts: first or last."),
 )
 
 
 def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's parameter `read_options` by the flags that make it up.
 
-    The parameter's annotation is never evaluated, so it may be the string "ReadOptions".
+    That parameter's annotation is never evaluated, so it may be the string "ReadOptions".
     """
 
     @functools.wraps(command)
@@ -49,10 +74,7 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
         command(**arguments, read_options=ReadOptions(**given))
 
     own = [
-        parameter.replace(
-            kind=inspect.Parameter.KEYWORD_ONLY,
-            annotation=_evaluated(parameter.annotation, command),
-        )
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
         for parameter in inspect.signature(command).parameters.values()
         if parameter.name != "read_options"
     ]
@@ -62,8 +84,10 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _evaluated(annotation: Any, command: Callable[..., None]) -> Any:
-    return eval(annotation, command.__globals__) if isinstance(annotation, str) else annotation
+def with_site(read_options: "ReadOptions", config: Config) -> "ReadOptions":
+    # "UTC" is also the default, which must not settle a clock that nobody has named.
+    zone = None if config.timezone == "UTC" else config.timezone
+    return replace(read_options, site_timezone=zone)
 
 
 @contextmanager
@@ -73,9 +97,7 @@ def open_files(
     """Open readings with the configuration's zone, and say on stderr what was left out."""
     from gridcast_streams.readers import open_readings
 
-    # "UTC" is also the default, which must not settle a clock that nobody has named.
-    zone = None if config.timezone == "UTC" else config.timezone
-    with open_readings(files, replace(read_options, site_timezone=zone)) as source:
+    with open_readings(files, with_site(read_options, config)) as source:
         for line in source.warnings():
             print(f"warning: {line}", file=sys.stderr)
         yield source

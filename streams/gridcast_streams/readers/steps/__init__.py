@@ -1,0 +1,1 @@
+"""The steps from the rows of any format to readings."""

@@ -1,0 +1,1 @@
+"""Files and frames as grids of cells, whatever they hold."""
