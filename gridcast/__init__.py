@@ -1,1 +1,31 @@
-"""Streaming forecasts and price-spike alerts for power systems."""
+"""Streaming forecasts and price-spike alerts for power systems.
+
+The messages and the configuration are in `gridcast_schemas`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gridcast_schemas import Alert, Forecast, GridcastError, Reading
+
+if TYPE_CHECKING:
+    from gridcast.api import Forecaster, Update, subscribe_alerts
+
+__all__ = [
+    "Alert",
+    "Forecast",
+    "Forecaster",
+    "GridcastError",
+    "Reading",
+    "Update",
+    "subscribe_alerts",
+]
+
+# Loaded on first use: the command line imports this package, and must start quickly.
+_HOMES = {"Forecaster": "api", "Update": "api", "subscribe_alerts": "api"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

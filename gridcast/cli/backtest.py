@@ -11,7 +11,7 @@ from gridcast.cli.progress import show_progress
 from gridcast.cli.read_options import open_files, with_read_options
 from gridcast.cli.tables import number, percent, print_table
 from gridcast_schemas.errors import InputError
-from gridcast_schemas.kinds import UNITS
+from gridcast_schemas.kinds import UNITS, choose_families
 from gridcast_schemas.time import format_minutes, parse_minutes
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def backtest(
     from gridcast.backtesting.run import run_backtest
     from gridcast.backtesting.scores import scored_forecasts, summarise
     from gridcast_streams.history import read_commands
-    from gridcast_streams.pipeline import Pipeline, choose_families
+    from gridcast_streams.pipeline import Pipeline
 
     settings, wanted = read_config(config), choose_families(split(only))
     minutes = [parse_minutes(lead) for lead in split(leads) or ()] or None

@@ -1,6 +1,9 @@
 """The kinds of reading, their units and topics, and the families that are forecast."""
 
+from collections.abc import Collection
 from typing import Literal, get_args
+
+from gridcast_schemas.errors import ConfigError, suggest
 
 Kind = Literal[
     "temperature",
@@ -60,3 +63,10 @@ CONTEXT: dict[str, tuple[Kind, ...]] = {
     "reactive": ("load", *WEATHER),
     "meter": ("temperature",),
 }
+
+
+def choose_families(only: Collection[str] | None) -> list[str]:
+    for name in only or ():
+        if name not in FAMILIES:
+            raise ConfigError(f"unknown family {name!r}: {suggest(name, FAMILIES)}")
+    return [name for name in FAMILIES if not only or name in only]

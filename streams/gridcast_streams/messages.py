@@ -3,11 +3,14 @@
 from functools import lru_cache
 from typing import Any
 
+import msgspec
+
 from gridcast_models.bank import Block
 from gridcast_schemas.forecasts import ALERT_LEVELS, Forecast, Pickup, Score
 from gridcast_schemas.time import to_instant, to_text
 
 _OUTAGE_HOURS = list(range(1, 13))
+_encode = msgspec.json.Encoder().encode
 _instant, _text = lru_cache(64)(to_instant), lru_cache(64)(to_text)
 
 
@@ -56,3 +59,8 @@ def forecast_messages(family: Any, block: Block, replayed: bool = False) -> list
         )
         for series, origin, actual, bands, baseline, score, flags, extra in rows
     ]
+
+
+def encode_block(family: str, block: Block, replayed: bool) -> list[bytes]:
+    """The JSON of each series' forecast."""
+    return list(map(_encode, forecast_messages(family, block, replayed)))

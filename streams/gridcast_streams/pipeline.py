@@ -5,17 +5,10 @@ from collections.abc import Collection, Iterator, Sequence
 from gridcast_models.registry import get_family
 from gridcast_schemas import Command, Config
 from gridcast_schemas.errors import ConfigError, suggest
-from gridcast_schemas.kinds import FAMILIES
+from gridcast_schemas.kinds import choose_families
 from gridcast_streams.batch import Batch
 from gridcast_streams.engine import Engine, Results
 from gridcast_streams.router import Router, command_families
-
-
-def choose_families(only: Collection[str] | None) -> list[str]:
-    for name in only or ():
-        if name not in FAMILIES:
-            raise ConfigError(f"unknown family {name!r}: {suggest(name, FAMILIES)}")
-    return [name for name in FAMILIES if not only or name in only]
 
 
 class Pipeline:

@@ -7,6 +7,8 @@ its dtype, shape and bytes. Nothing in it can name code to run.
 
 import struct
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import msgspec
@@ -77,3 +79,12 @@ def decode_state(data: bytes) -> State:
         return msgspec.msgpack.decode(packed, type=dict[str, Any], ext_hook=_unpack_array)
     except (zstandard.ZstdError, ValueError, TypeError, RecursionError, MemoryError) as error:
         raise DamagedState(f"the state is damaged: {error}") from None
+
+
+@contextmanager
+def opening() -> Iterator[None]:
+    """Around the loading of decoded state: a wrong structure counts as damage."""
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        raise DamagedState(f"the state is damaged: {type(error).__name__}: {error}") from None

@@ -11,8 +11,10 @@ class WorkerConfig(Section, frozen=True, kw_only=True):
     """Topics, snapshots and limits of a live deployment."""
 
     partitions: Annotated[int, Meta(ge=1, le=4096)] = 4
+    # With more than one, producers must key by series, or its readings lose their order.
+    reading_partitions: Annotated[int, Meta(ge=1, le=4096)] = 1
     replication: Annotated[int, Meta(ge=1)] = 1
-    log_retention_hours: Annotated[int, Meta(ge=1)] = 168
+    retention_hours: Annotated[int, Meta(ge=1)] = 168
     snapshot_seconds: Annotated[float, Meta(gt=0)] = 30.0
     session_seconds: Annotated[float, Meta(ge=6)] = 8.0
     alerts_kept: Annotated[int, Meta(ge=1)] = 100_000

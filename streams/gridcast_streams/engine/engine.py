@@ -87,9 +87,9 @@ class Engine:
             results.rejections.append(Rejection(msgspec.json.encode(command).decode(), reason))
         return results
 
-    def origins(self) -> dict[str, int]:
-        """The end of each series' newest interval."""
-        return {name: group.origin(name) for group in self._groups.values() for name in group.rows}
+    @property
+    def series_count(self) -> int:
+        return sum(len(group.rows) for group in self._groups.values())
 
     def remove(self, series: str) -> None:
         """Forget a series, as a target and as context."""
@@ -167,7 +167,7 @@ class Engine:
 
     def _enrol(self, readings: Batch, unknown: Ints, results: Results) -> None:
         minutes, new = readings.minutes.item(0), list[str]()
-        room = self._limit - sum(len(group.rows) for group in self._groups.values())
+        room = self._limit - self.series_count
         for i in unknown.tolist():
             name = readings.names[readings.series[i]]
             usual = self._resolution(name)

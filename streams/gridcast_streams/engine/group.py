@@ -161,3 +161,9 @@ class Group:
             message = describe_reading(kind, name, slot * minutes * 60, minutes, value, known)
             origin = to_text(self.origin(name))
             results.rejections.append(Rejection(message, f"{reason} (the series is at {origin})"))
+
+
+def stored_origins(state: State) -> dict[str, int]:
+    """The end of each series' newest interval, from a group's dump."""
+    origins = (state["timeline"]["marks"][:, NEWEST] + 1) * state["minutes"] * 60
+    return dict(zip(state["series"], origins.tolist(), strict=True))

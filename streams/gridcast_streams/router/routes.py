@@ -25,20 +25,23 @@ def command_families(command: Command) -> tuple[str, ...]:
     return "load", "reactive"
 
 
+def regressors_of(config: Config) -> set[tuple[str, str]]:
+    """The kind and name of each series that a tie takes as an input.
+
+    Only these are copied to the ties' partitions, as a market may have thousands of nodes.
+    """
+    sites = [config, *(config.overridden((glob,)) for glob in config.series)]
+    parts = (name.partition(":") for site in sites for name in site.ni.regressors)
+    return {(kind, series) for kind, _, series in parts if kind in KIND_CODES and kind != "ni"}
+
+
 class Router:
     """Sends a family's own readings to one partition, by series, and its context to all."""
 
     def __init__(self, config: Config, partitions: Mapping[str, int]) -> None:
         self.partitions = dict(partitions)
         self._is_context = {family: np.isin(KINDS, CONTEXT[family]) for family in partitions}
-        sites = [config, *(config.overridden((glob,)) for glob in config.series)]
-        # Only the series that are named are copied: a market may have thousands of nodes.
-        self._regressors = {
-            (KIND_CODES[kind], series)
-            for site in sites
-            for kind, _, series in (name.partition(":") for name in site.ni.regressors)
-            if kind in KIND_CODES and kind != "ni"
-        }
+        self._regressors = regressors_of(config)
 
     def route(self, batch: Batch) -> Iterator[tuple[str, int, Ints]]:
         """Each family and partition that gets rows of the batch, with those rows in order."""
@@ -50,7 +53,7 @@ class Router:
                 for kind, series in self._regressors:
                     if series in batch.names:
                         named = batch.series == batch.names.index(series)
-                        context |= named & (batch.kind == kind)
+                        context |= named & (batch.kind == KIND_CODES[kind])
             if not (own.any() or context.any()):
                 continue
             home = hashes[batch.series] % count

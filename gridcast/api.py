@@ -1,0 +1,167 @@
+"""Gridcast from a program."""
+
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import msgspec
+import polars as pl
+
+from gridcast_schemas import Alert, Command, Config, Forecast, Reading, Rejection, load_config
+from gridcast_schemas.errors import ConfigError, InputError
+from gridcast_schemas.time import parse_minutes
+from gridcast_streams.batch import Batch
+from gridcast_streams.engine import Results
+from gridcast_streams.history import play
+from gridcast_streams.messages import forecast_messages
+from gridcast_streams.pipeline import Pipeline
+from gridcast_streams.readers import ReadOptions, from_frame
+from gridcast_streams.router import decode_command, from_readings
+from gridcast_streams.router.decode import quote, to_reading
+from gridcast_streams.snapshot import opening
+from gridcast_streams.state_file import read_state_file, write_state_file
+from gridcast_streams.store.alerts import follow_alerts
+from gridcast_streams.store.client import connect
+from gridcast_streams.tables import FORECAST_SCHEMA, forecast_table
+
+_Settings = str | PathLike[str] | Mapping[str, Any] | Config | None
+
+
+class Update:
+    """What followed from the readings that were fed."""
+
+    def __init__(self, results: list[Results], rejections: list[Rejection]) -> None:
+        self._results = results
+        self.alerts: list[Alert] = [alert for found in results for alert in found.alerts]
+        self.rejections = rejections + [r for found in results for r in found.rejections]
+
+    @cached_property
+    def forecasts(self) -> list[Forecast]:
+        """The messages that a worker would publish; each series' are in order."""
+        return [
+            forecast
+            for found in self._results
+            for block in found.blocks
+            for forecast in forecast_messages(found.family, block)
+        ]
+
+    def to_frame(self, leads: Collection[str] | None = None) -> pl.DataFrame:
+        """The rows of a backtest's `forecasts.parquet`, at all `leads` or at, say, ["15m", "1h"]."""
+        minutes = None if leads is None else [parse_minutes(lead) for lead in _many(leads)]
+        tables = [forecast_table(found, minutes) for found in self._results]
+        return pl.concat([pl.DataFrame(schema=FORECAST_SCHEMA), *tables])
+
+
+class Forecaster:
+    """The engine of the workers and of backtests, in this process.
+
+    `config` is a path, a mapping or a `Config`. `only` limits the families, and `models` names
+    those to give. `state` is a file from `save`, `gridcast state export` or a backtest.
+
+    >>> forecaster = Forecaster({"timezone": "Europe/Paris"}, only=["load"])
+    >>> reading = {"kind": "load", "series": "FR", "time": "2025-01-06T08:00:00Z", "value": 61e3}
+    >>> forecaster.feed(reading).forecasts[0].value[0]
+    61000.0
+    """
+
+    def __init__(
+        self,
+        config: _Settings = None,
+        *,
+        only: Collection[str] | None = None,
+        models: Sequence[str] | None = None,
+        state: str | PathLike[str] | None = None,
+    ) -> None:
+        self._config = load_config(config)
+        self._pipeline = Pipeline(
+            self._config, only and _many(only), models and _many(models), explain=True
+        )
+        stored = read_state_file(state).engines if state is not None else {}
+        with opening():
+            for family, engine in self._pipeline.engines.items():
+                for part in stored.get(family, ()):
+                    engine.add_state(part)
+
+    def feed(
+        self, readings: Reading | Mapping[str, Any] | Iterable[Reading | Mapping[str, Any]] | Any
+    ) -> Update:
+        """Take a reading or several, in the order given, or a polars or pandas data frame.
+
+        A frame is taken in the order in which its rows became known. A bad reading is among the
+        update's rejections, and the rest go on; a frame that cannot be read raises an error.
+        """
+        if hasattr(readings, "columns"):
+            zone = None if self._config.timezone == "UTC" else self._config.timezone
+            return self._run(play([from_frame(readings, ReadOptions(site_timezone=zone))]))
+        valid, rejections = [], []
+        for item in [readings] if isinstance(readings, Reading | Mapping | str) else readings:
+            try:
+                valid.append(to_reading(_plain(item)))
+            except InputError as error:
+                rejections.append(Rejection(quote(repr(item)), str(error)))
+        decoded = from_readings(valid)
+        return self._run([*rejections, *decoded.rejections, decoded.batch])
+
+    def command(self, command: Command | Mapping[str, Any]) -> str:
+        """Apply an operator's command from the next reading on. Returns its id."""
+        checked = decode_command(msgspec.json.encode(command))
+        for rejection in self._run([checked]).rejections:
+            raise ConfigError(rejection.reason)
+        return checked.id
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write all that was learned, for `state=` or `gridcast state import`."""
+        engines = self._pipeline.engines
+        write_state_file(path, {family: [engine.get_state()] for family, engine in engines.items()})
+
+    def _run(self, items: Iterable[Batch | Command | Rejection]) -> Update:
+        results, rejections = list[Results](), []
+        for item in items:
+            if isinstance(item, Rejection):
+                rejections.append(item)
+            else:
+                results += self._pipeline.process(item)
+        return Update(results, rejections)
+
+
+def subscribe_alerts(
+    redis: str | None = None,
+    *,
+    config: _Settings = None,
+    group: str | None = None,
+    consumer: str = "default",
+    new_only: bool = False,
+    timeout: float | None = None,
+) -> Iterator[Alert]:
+    """Yield every alert in Redis, from the oldest kept, until `timeout` seconds have passed.
+
+    `redis` defaults to GRIDCAST_REDIS, then to the local server. A `group` goes on where it left
+    off; an alert counts as handled when the next is asked for, so a crash repeats the last one.
+    """
+    client = connect(redis or os.environ.get("GRIDCAST_REDIS") or "127.0.0.1:6379")
+    prefix = load_config(config).prefix
+    return follow_alerts(
+        client, prefix, group=group, consumer=consumer, new_only=new_only, timeout=timeout
+    )
+
+
+def _many(names: Collection[str]) -> list[str]:
+    return [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
+
+
+def _plain(item: Any) -> Any:
+    """A reading as parsed JSON. NumPy's and pandas' scalars become Python's, and NaN is missing."""
+    if not isinstance(item, Reading | Mapping):
+        return item
+    fields = msgspec.structs.asdict(item) if isinstance(item, Reading) else dict(item)
+    for name, value in fields.items():
+        if isinstance(value, float | datetime) and value != value:
+            fields[name] = None
+        elif isinstance(value, datetime):
+            fields[name] = value.isoformat()
+        elif getattr(value, "shape", None) == ():
+            fields[name] = value.item()
+    return fields

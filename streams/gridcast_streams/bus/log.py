@@ -1,0 +1,126 @@
+"""The records of a family's log: MessagePack, with readings as little-endian columns."""
+
+from collections.abc import Iterator, Sequence
+
+import msgspec
+import numpy as np
+
+from gridcast_models.arrays import Ints
+from gridcast_schemas import Command
+from gridcast_schemas.errors import InputError, StateError
+from gridcast_schemas.kinds import KINDS
+from gridcast_streams.batch import Batch, encode_names
+from gridcast_streams.router import Router, command_families
+from gridcast_streams.router.checks import find_faults
+
+LOG_VERSION = 1
+RECORD_ROWS = 1024
+# A row's sequence number is the offset of its message, shifted, plus its place in that message.
+SEQUENCE_SHIFT = 20
+
+_ROW = np.dtype(
+    [
+        ("sequence", "<i8"),
+        ("time", "<i8"),
+        ("issued", "<i8"),
+        ("value", "<f8"),
+        ("series", "<u2"),
+        ("kind", "u1"),
+        ("minutes", "u1"),
+    ]
+)
+
+
+class Record(msgspec.Struct, omit_defaults=True):
+    """Holds readings, or a command, or the name of a series to forget."""
+
+    version: int
+    partitions: int  # of the log, when this was routed
+    # The input partition that it came from, if any. Its sequence numbers only rise, which lets
+    # the reader drop what a router sends again after a crash.
+    source: str = ""
+    sent_ms: int = 0
+    replayed: bool = False
+    names: list[str] = []
+    rows: bytes = b""
+    command: Command | None = None
+    sequence: int = 0  # of the command
+    forget: str | None = None
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+_RECORD = msgspec.msgpack.Decoder(Record)
+Routed = tuple[str, int, bytes]  # family, partition, record
+
+
+def pack_readings(
+    router: Router,
+    batch: Batch,
+    replayed: bool,
+    source: str = "",
+    sequence: Ints | None = None,
+    sent_ms: int = 0,
+) -> Iterator[Routed]:
+    for family, partition, routed in router.route(batch):
+        for start in range(0, len(routed), RECORD_ROWS):
+            chosen = routed[start : start + RECORD_ROWS]
+            part, rows = batch[chosen], np.zeros(len(chosen), _ROW)
+            names, rows["series"] = encode_names(part.series_names())
+            for name in ("time", "issued", "value", "kind", "minutes"):
+                rows[name] = getattr(part, name)
+            rows["sequence"] = 0 if sequence is None else sequence[chosen]
+            count = router.partitions[family]
+            record = Record(LOG_VERSION, count, source, sent_ms, replayed, names, rows.tobytes())
+            yield family, partition, msgspec.msgpack.encode(record)
+
+
+def pack_command(
+    router: Router, command: Command, source: str = "", sequence: int = 0
+) -> Iterator[Routed]:
+    for family in command_families(command):
+        count = router.partitions[family]
+        record = Record(LOG_VERSION, count, source, command=command, sequence=sequence)
+        yield from ((family, i, msgspec.msgpack.encode(record)) for i in range(count))
+
+
+def pack_forget(router: Router, family: str, series: str) -> Iterator[Routed]:
+    count = router.partitions[family]
+    record = msgspec.msgpack.encode(Record(LOG_VERSION, count, forget=series))
+    return ((family, partition, record) for partition in range(count))
+
+
+def unpack(data: bytes) -> Record:
+    """Raises InputError for what is no record, and StateError for one of a newer release."""
+    try:
+        if msgspec.msgpack.decode(data, type=_Versioned).version > LOG_VERSION:
+            raise StateError("the log holds records from a newer release: upgrade Gridcast")
+        return _RECORD.decode(data)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not a record of the log: {error}") from None
+
+
+def readings_of(record: Record) -> tuple[Batch, Ints]:
+    """The readings and their sequence numbers, checked since compiled loops trust them."""
+    if len(record.rows) % _ROW.itemsize or len(set(record.names)) < len(record.names):
+        raise InputError("not a record of the log: its columns are malformed")
+    rows = np.frombuffer(record.rows, _ROW)
+    whole = {name: rows[name].astype(np.int64) for name in ("series", "time", "minutes", "issued")}
+    batch = Batch(record.names, rows["kind"].copy(), value=rows["value"].copy(), **whole)
+    in_range = (batch.kind < len(KINDS)) & (batch.series < len(batch.names))
+    if not in_range.all() or find_faults(batch):
+        raise InputError("not a record of the log: it holds invalid readings")
+    return batch, rows["sequence"]
+
+
+def join(batches: Sequence[Batch]) -> Batch:
+    if len(batches) == 1:
+        return batches[0]
+    names, series = encode_names([name for batch in batches for name in batch.series_names()])
+    columns = {
+        name: np.concatenate([getattr(batch, name) for batch in batches])
+        for name in ("kind", "time", "minutes", "value", "issued")
+    }
+    return Batch(names, series=series, **columns)

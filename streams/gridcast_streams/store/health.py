@@ -1,0 +1,42 @@
+"""The running scores of a partition as a whole."""
+
+import math
+from typing import TYPE_CHECKING
+
+from msgspec import Struct
+
+if TYPE_CHECKING:
+    from gridcast_models.bank import Block
+
+
+class Tally(Struct):
+    """Sums over about the newest forecast of each series; divide them by `weight`."""
+
+    weight: float = 0.0
+    mae: float = 0.0
+    baseline_mae: float = 0.0
+    coverage: float = 0.0
+    origin: int = 0
+
+    def add(self, block: "Block", series_count: int) -> None:
+        scores = block.scores[block.scores[:, 0] >= 0]
+        keep = math.pow(1 - 1 / max(series_count, 1), len(block.series))
+        mae, baseline_mae, coverage = scores.sum(axis=0).tolist()
+        self.weight = keep * self.weight + len(scores)
+        self.mae = keep * self.mae + mae
+        self.baseline_mae = keep * self.baseline_mae + baseline_mae
+        self.coverage = keep * self.coverage + coverage
+        self.origin = int(block.origins.max())
+
+
+class FamilyHealth(Struct, frozen=True):
+    """The scores are means over the series, for the next interval; None until there are any."""
+
+    family: str
+    series: int
+    stale: int
+    degraded: int
+    origin: int | None  # of the newest forecasts, in seconds since 1970
+    mae: float | None
+    baseline_mae: float | None
+    coverage: float | None

@@ -1,0 +1,165 @@
+"""Writes a partition's output to Redis, once.
+
+Each write names its place in the partition's log. A script does the whole write, and only if that
+place is beyond the partition's mark, so neither a worker that repeats part of the log nor one that
+lost the partition while frozen adds an alert twice or puts an old forecast back.
+"""
+
+import time
+from collections.abc import Iterable, Sequence
+
+import msgspec
+
+from gridcast_models.bank import Block
+from gridcast_schemas import Alert, Config
+from gridcast_schemas.commands import Intervention
+from gridcast_streams.store.client import Client
+from gridcast_streams.store.health import Tally
+from gridcast_streams.store.keys import Keys
+from gridcast_streams.store.trail import RECORD, pack_trail
+
+STALE_AFTER_INTERVALS = 3
+
+_FENCE = """
+local log, offset = ARGV[2], tonumber(ARGV[3])
+local mark = redis.call('HMGET', KEYS[1], ARGV[1] .. ':log', ARGV[1])
+if mark[1] == log and tonumber(mark[2]) >= offset then return 0 end
+redis.call('HSET', KEYS[1], ARGV[1] .. ':log', log, ARGV[1], ARGV[3])
+local job = cmsgpack.unpack(ARGV[4])
+"""
+_ALERTS = """
+for _, alert in ipairs(job.alerts) do
+  redis.call('XADD', KEYS[2], 'MAXLEN', job.kept, '*', unpack(alert.fields))
+  redis.call('PUBLISH', KEYS[2], alert.json)
+  if alert.open then redis.call('HSET', KEYS[3], alert.series, alert.json)
+  else redis.call('HDEL', KEYS[3], alert.series) end
+end
+return 1
+"""
+_FORECASTS = """
+local at = 4
+for _, group in ipairs(job.latest) do
+  redis.call('SADD', KEYS[2], group.model)
+  for _, series in ipairs(group.series) do
+    at = at + 1
+    redis.call('HSET', group.key, series, ARGV[at])
+  end
+end
+for _, part in ipairs(job.trails) do
+  for i, series in ipairs(part.series) do
+    local last = part.first + i * job.size
+    local record = string.sub(ARGV[#ARGV], last - job.size + 1, last)
+    redis.call('SETRANGE', job.trail .. series, part.places[i], record)
+    redis.call('ZADD', KEYS[3], part.stale_at, series)
+    if part.flags[i] == '' then redis.call('HDEL', KEYS[4], series)
+    else redis.call('HSET', KEYS[4], series, part.flags[i]) end
+  end
+end
+redis.call('HSET', KEYS[5], ARGV[1], job.tally)
+return 1
+"""
+_COMMANDS = """
+redis.call('HSET', KEYS[2], job.family, job.json)
+return 1
+"""
+_FORGET = """
+for _, model in ipairs(redis.call('SMEMBERS', KEYS[2])) do
+  redis.call('HDEL', job.forecasts .. model, job.series)
+end
+redis.call('ZREM', KEYS[3], job.series)
+redis.call('DEL', KEYS[4])
+for i = 5, #KEYS do redis.call('HDEL', KEYS[i], job.series) end
+return 1
+"""
+
+
+class Publisher:
+    """`log` identifies the partition's log; an `offset` is a place in it."""
+
+    def __init__(
+        self, client: Client, config: Config, family: str, partition: int, log: str
+    ) -> None:
+        self._keys, self._kept = Keys(config.prefix), config.worker.alerts_kept
+        self._family, self._name, self._log = family, f"{family}:{partition}", log
+        self._scripts = {
+            body: client.register_script(_FENCE + body)
+            for body in (_ALERTS, _FORECASTS, _COMMANDS, _FORGET)
+        }
+        self.tally = Tally()
+
+    def alerts(self, offset: int, alerts: Sequence[Alert]) -> bool:
+        """All the alerts of one log record. Returns whether they were new."""
+        entries = []
+        for alert in alerts:
+            text = msgspec.json.encode(alert).decode()
+            fields = {**msgspec.json.decode(text), "json": text}
+            flat = [_plain(item) for pair in fields.items() for item in pair]
+            is_open = alert.event != "cleared"
+            entries.append({"fields": flat, "json": text, "series": alert.series, "open": is_open})
+        job = {"alerts": entries, "kept": str(self._kept)}
+        keys = self._keys.alerts, self._keys.episodes
+        return self._run(_ALERTS, f"{self._name}:alerts", offset, keys, job)
+
+    def forecasts(
+        self, offset: int, blocks: Sequence[Block], texts: Sequence[list[bytes]], series_count: int
+    ) -> None:
+        """`texts` holds each block's messages. Trails and health follow `auto`, if it is there."""
+        keys, family = self._keys, self._family
+        latest: dict[str, dict[str, bytes]] = {}
+        for block, messages in zip(blocks, texts, strict=True):
+            latest.setdefault(block.model, {}).update(zip(block.series, messages, strict=True))
+        main = "auto" if "auto" in latest else blocks[0].model
+        trails, records, now = [], bytearray(), time.time()
+        for block in (block for block in blocks if block.model == main):
+            places, packed = pack_trail(family, block)
+            trails.append(
+                {
+                    "series": block.series,
+                    "places": places.tolist(),
+                    "flags": [",".join(flags) for flags in block.flags],
+                    "first": len(records),
+                    "stale_at": f"{now + STALE_AFTER_INTERVALS * block.minutes * 60:.0f}",
+                }
+            )
+            records += packed.tobytes()
+            self.tally.add(block, series_count)
+        job = {
+            "latest": [
+                {"model": model, "key": keys.forecasts(family, model), "series": list(found)}
+                for model, found in latest.items()
+            ],
+            "trails": trails,
+            "trail": keys.trail(family, ""),
+            "size": RECORD.itemsize,
+            "tally": msgspec.json.encode(self.tally).decode(),
+        }
+        payloads = [text for found in latest.values() for text in found.values()]
+        used = keys.models(family), keys.series(family), keys.degraded(family), keys.health
+        self._run(_FORECASTS, self._name, offset, used, job, [*payloads, bytes(records)])
+
+    def commands(self, offset: int, in_force: Iterable[Intervention]) -> None:
+        job = {"family": self._family, "json": msgspec.json.encode(list(in_force)).decode()}
+        self._run(_COMMANDS, self._name, offset, [self._keys.commands], job)
+
+    def forget(self, offset: int, series: str) -> None:
+        keys, family = self._keys, self._family
+        used = [keys.models(family), keys.series(family), keys.trail(family, series)]
+        used += [keys.degraded(family), *([keys.episodes] if family == "lmp" else [])]
+        job = {"forecasts": keys.forecasts(family, ""), "series": series}
+        self._run(_FORGET, self._name, offset, used, job)
+
+    def _run(
+        self,
+        script: str,
+        mark: str,
+        offset: int,
+        keys: Sequence[str],
+        job: object,
+        payloads: Sequence[bytes] = (),
+    ) -> bool:
+        arguments = [mark, self._log, offset, msgspec.msgpack.encode(job), *payloads]
+        return bool(self._scripts[script]([self._keys.marks, *keys], arguments))
+
+
+def _plain(value: object) -> str:
+    return value if isinstance(value, str) else msgspec.json.encode(value).decode()

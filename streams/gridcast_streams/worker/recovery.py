@@ -1,0 +1,91 @@
+"""Finding the state that a partition goes on from."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from gridcast_models.state import State
+from gridcast_schemas import Config
+from gridcast_schemas.errors import StateError
+from gridcast_streams.bus.admin import TopicInfo
+from gridcast_streams.engine import Engine
+from gridcast_streams.snapshot import FORMAT_VERSION, DamagedState, decode_state, opening
+from gridcast_streams.store.snapshots import Header, Snapshots
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class PartitionState:
+    engine: Engine
+    offset: int = 0
+    # The highest sequence number taken from each input partition.
+    sources: dict[str, int] = field(default_factory=dict)
+
+    def get_state(self) -> State:
+        return {"offset": self.offset, "sources": self.sources, "engine": self.engine.get_state()}
+
+
+def read_snapshot(snapshots: Snapshots, which: str) -> tuple[Header, State] | None:
+    found = snapshots.read(which)
+    if found is None:
+        return None
+    header, data = found
+    if header.format > FORMAT_VERSION:
+        raise StateError(f"the snapshot is from a newer release (format {header.format}): upgrade")
+    state = decode_state(data)
+    if state.get("offset") != header.offset:
+        raise DamagedState("the state is damaged: its offset is not that of its header")
+    return header, state
+
+
+def recover(
+    snapshots: Snapshots, config: Config, topic: TopicInfo, span: Callable[[], tuple[int, int]]
+) -> PartitionState:
+    """From the current snapshot, else the one before, else the whole log.
+
+    Raises StateError, having changed nothing, where none of them joins up with the log. `span`
+    gives the log's offsets; it is asked after each read, as the last owner may still be saving.
+    """
+    family, damaged = snapshots.family, dict[str, str]()
+    advice = f"nothing was overwritten; see `gridcast state --help` to import or reset {family}"
+    for which in ("current", "previous", None):
+        restored = PartitionState(Engine(family, config, explain=True))
+        try:
+            found = read_snapshot(snapshots, which) if which else None
+            if found is None and which:
+                continue
+            if found:
+                header, state = found
+                if problem := _mismatch(header, topic, span()):
+                    raise StateError(f"{problem}; {advice}")
+                with opening():
+                    restored.engine.add_state(state["engine"])
+                    restored.offset, restored.sources = header.offset, dict(state["sources"])
+        except DamagedState as error:
+            damaged[str(which)] = str(error)
+            continue
+        if found or span()[0] == 0:
+            break
+    else:
+        cause = next(iter(damaged.values()), "there is no snapshot")
+        raise StateError(f"{cause}, and the log no longer has its beginning; {advice}")
+    for name, reason in reversed(damaged.items()):
+        log.warning(
+            "%s[%d]: %s (the %s snapshot); rebuilding from offset %d",
+            *(family, snapshots.partition, reason, name, restored.offset),
+        )
+        snapshots.set_aside(name)
+    return restored
+
+
+def _mismatch(header: Header, topic: TopicInfo, span: tuple[int, int]) -> str | None:
+    if header.log != topic.id:
+        return "the log topic was recreated since the snapshot"
+    if header.partitions != topic.partitions:
+        return f"the log topic was repartitioned, from {header.partitions} to {topic.partitions}"
+    if header.offset > span[1]:
+        return f"the snapshot is at offset {header.offset}, but the log ends at {span[1]}"
+    if header.offset < span[0]:
+        return f"the snapshot is at offset {header.offset}, but the log now starts at {span[0]}"
+    return None
