@@ -1,30 +1,14 @@
-"""The `meter` family."""
-
-from functools import partial
+"""The `meter` family: a home's use over the next 12 hours, and its cold load pick-up."""
 
 from gridcast_models.bank import Family
-from gridcast_models.forecaster import SeriesBank
-from gridcast_models.online.baselines import Persistence, SeasonalNaive
-from gridcast_models.online.ensemble import Ensemble
-from gridcast_models.view import Site
-
-
-def _forecaster(site: Site, published: tuple[str, ...]) -> Ensemble:
-    return Ensemble(
-        site,
-        published,
-        {"persistence": Persistence, "yesterday": partial(SeasonalNaive, 1)},
-        members=("persistence", "yesterday"),
-        baseline="persistence",
-        max_steps=site.steps(hours=12),
-    )
-
+from gridcast_models.meter.bank import MeterBank
 
 FAMILY = Family(
     name="meter",
-    models=("auto", "persistence", "yesterday"),
+    models=("auto", "arima", "arimax", "persistence", "yesterday"),
     baseline="persistence",
     horizon_minutes=12 * 60,
     history_days=7,
-    make_bank=partial(SeriesBank, _forecaster),
+    make_bank=MeterBank,
+    history_dtype="float32",
 )

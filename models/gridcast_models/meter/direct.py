@@ -1,0 +1,207 @@
+"""`auto`: a regression of the energy over each span ahead, rather than a sum of one-step guesses.
+
+The target is the root of the mean use from the origin to a lead, less the last day's. The inputs
+are recent levels, the ARIMA's forecast, the profiles and the change in the need for heating and
+cooling. Each meter has a ridge regression per anchor lead, with forgetting and Huber's weights,
+which starts from a common prior and is pulled back to it. An interval's forecast is the difference
+between two spans', so the intervals add up to the energy not served.
+"""
+
+import numpy as np
+
+from gridcast_models.arrays import Array, Floats, Ints, compiled
+from gridcast_models.meter import levels as level
+from gridcast_models.meter.anchors import ANCHORS, ENTRIES, MEAN, Anchors, Outcomes
+from gridcast_models.meter.flags import DEAD, FLAT
+from gridcast_models.meter.levels import FLOOR, MEAN_DAY, MEAN_WEEK, root
+from gridcast_models.meter.profile import Shapes
+from gridcast_models.meter.weather import COOLING, HEATING, WEEK_CHANGE, Weather
+from gridcast_models.online.least_squares import accumulate, solve_ridge
+from gridcast_models.state import RowArrays
+
+# Each input's coefficient before anything is learned, per anchor. The first _COMMON inputs are the
+# same at every lead.
+_PRIOR = {
+    "last": (0.3, 0.1, 0.05, 0.0),
+    "typical_hour": (0.2, 0.2, 0.1, 0.05),
+    "typical_4_hours": (0.1, 0.2, 0.2, 0.1),
+    "typical_day": (0.3, 0.1, 0.0, 0.0),
+    "mean_4_hours": (0.0, 0.0, 0.0, 0.0),
+    "mean_week": (0.0, 0.1, 0.2, 0.3),
+    "past_profile": (-0.2, -0.2, -0.2, -0.1),
+    "week_change": (0.0, 0.0, 0.0, 0.0),
+    "one": (0.0, 0.0, 0.0, 0.0),
+    "arima": (0.2, 0.2, 0.1, 0.1),
+    "slow_profile": (0.3, 0.4, 0.4, 0.4),
+    "quick_profile": (0.2, 0.3, 0.4, 0.4),
+    "heating": (0.0, 0.0, 0.0, 0.0),
+    "cooling": (0.0, 0.0, 0.0, 0.0),
+}
+_INPUTS, _COMMON = len(_PRIOR), 9
+_ARIMA, _SLOW, _QUICK, _HEATING, _COOLING = range(_COMMON, _INPUTS)
+_MEMORY_HOURS = 600.0
+_RIDGE = 0.5
+# Inputs wait for their outcome as 16-bit integers, in this many parts of the meter's level.
+_PARTS = 4096.0
+
+
+@compiled
+def _learn(
+    grams: Array,
+    coefficients: Array,
+    usual: Array,
+    inputs: Array,
+    bases: Array,
+    rows: Ints,
+    slots: Ints,
+    entries: Ints,
+    actuals: Floats,
+    levels: Floats,
+    prior: Floats,
+    per_hour: int,
+    ridge: float,
+    memory: float,
+) -> None:
+    x, solved = np.empty(_INPUTS), np.empty(_INPUTS)
+    for i in range(len(rows)):
+        row = rows[i]
+        for anchor in range(ANCHORS):
+            entry, actual = entries[i, anchor], actuals[i, anchor, MEAN]
+            if actual != actual:
+                continue
+            base, scale = bases[row, entry, 0], bases[row, entry, 1]
+            y = error = min(max((root(actual, levels[i, FLOOR]) - base) / scale, -8.0), 8.0)
+            for j in range(_INPUTS):
+                x[j] = inputs[row, entry, j] / _PARTS
+                y -= prior[anchor, j] * x[j]
+                error -= coefficients[row, anchor, j] * x[j]
+            usual[row, anchor] += 0.01 * (abs(error) - usual[row, anchor])
+            weight = (usual[row, anchor] + 1e-3) / (max(abs(error), usual[row, anchor]) + 1e-3)
+            often = 1 if anchor else per_hour
+            # Two anchors share a square: one has the lower triangle, the other the upper.
+            square = grams[row, anchor >> 1]
+            gram = square[:, 1:].T if anchor & 1 else square[:, :-1]
+            accumulate(gram, x, y, weight / often, 1 - 1 / (memory * often))
+            # The anchors take turns, one each hour.
+            if entries[i, 1] >= 0 and slots[i] // per_hour % ANCHORS == anchor:
+                solve_ridge(gram, ridge, solved)
+                for j in range(_INPUTS):
+                    coefficients[row, anchor, j] = prior[anchor, j] + solved[j]
+
+
+@compiled
+def _predict(
+    coefficients: Array,
+    inputs: Array,
+    bases: Array,
+    rows: Ints,
+    entries: Ints,
+    flags: Ints,
+    levels: Floats,
+    arima: Floats,
+    slow: Floats,
+    quick: Floats,
+    past: Floats,
+    needs: Floats,
+    index: Ints,
+    leads: Ints,
+    shares: Floats,
+    paths: Floats,
+) -> None:
+    steps = paths.shape[1]
+    x, by_lead = np.empty(_COMMON), np.empty((_INPUTS - _COMMON, steps))
+    low, high, spans = np.empty(_INPUTS), np.empty(_INPUTS), np.empty(steps)
+    per_step = np.empty(steps)
+    for lead in range(steps):
+        per_step[lead] = 1 / (lead + 1)
+    for i in range(len(rows)):
+        row, station, floor, base = rows[i], index[i], levels[i, FLOOR], levels[i, MEAN_DAY]
+        scale = np.sqrt(0.5 * (base**2 + levels[i, MEAN_WEEK] ** 2)) + 1e-3
+        for j in range(5):
+            x[j] = levels[i, level.LAST + j] - base
+        x[5], x[6] = levels[i, MEAN_WEEK] - base, past[i]
+        x[7], x[8] = base * needs[station, WEEK_CHANGE, 0], 0.5 * base
+        total = 0.0
+        for lead in range(steps):
+            total += arima[i, lead] - floor
+            spans[lead] = total
+        for lead in range(steps):
+            by_lead[0, lead] = np.sqrt(max(spans[lead] * per_step[lead], 0.0)) - base
+        for lead in range(steps):
+            by_lead[1, lead] = slow[i, lead] * per_step[lead]
+            by_lead[2, lead] = quick[i, lead] * per_step[lead]
+            by_lead[3, lead] = base * needs[station, HEATING, lead]
+            by_lead[4, lead] = base * needs[station, COOLING, lead]
+
+        start = 0
+        for anchor in range(ANCHORS):
+            common = base
+            for j in range(_COMMON):
+                common += coefficients[row, anchor, j] * x[j]
+            for j in range(_COMMON - 1, _INPUTS):
+                now = common if j < _COMMON else coefficients[row, anchor, j]
+                low[j], high[j] = high[j] if anchor else now, now
+            for lead in range(start, leads[anchor]):
+                below, above = low[_COMMON - 1], high[_COMMON - 1]
+                for j in range(_INPUTS - _COMMON):
+                    below += low[_COMMON + j] * by_lead[j, lead]
+                    above += high[_COMMON + j] * by_lead[j, lead]
+                spans[lead] = max(below + shares[lead] * (above - below), 0.0) ** 2 * (lead + 1)
+            start, entry = leads[anchor], entries[i, anchor]
+            if entry >= 0:
+                bases[row, entry, 0], bases[row, entry, 1] = base, scale
+                for j in range(_INPUTS):
+                    value = x[j] if j < _COMMON else by_lead[j - _COMMON, start - 1]
+                    inputs[row, entry, j] = np.rint(min(max(value / scale, -7.9), 7.9) * _PARTS)
+
+        total = 0.0
+        for lead in range(steps):
+            reached = max(spans[lead], total)
+            paths[i, lead] = floor + (base**2 if flags[i] & (DEAD | FLAT) else reached - total)
+            total = reached
+
+
+class Direct:
+    def __init__(self, anchors: Anchors) -> None:
+        self._anchors = anchors
+        self._prior = np.array(list(_PRIOR.values())).T.copy()
+        self.arrays = RowArrays(
+            grams=((ANCHORS // 2, _INPUTS + 1, _INPUTS + 2), np.float32, 0),
+            coefficients=((ANCHORS, _INPUTS), np.float32, self._prior),
+            usual=((ANCHORS,), np.float32, 0.2),
+            inputs=((ENTRIES, _INPUTS), np.int16, 0),
+            # The last day's root, and the level that the inputs were divided by.
+            bases=((ENTRIES, 2), np.float32, (0, 1)),
+        )
+
+    def step(
+        self,
+        rows: Ints,
+        slots: Ints,
+        outcomes: Outcomes,
+        flags: Ints,
+        levels: Floats,
+        arima: Floats,
+        shapes: Shapes,
+        weather: Weather,
+    ) -> Floats:
+        """Learn from what has come due. Returns the next 12 hours' forecasts."""
+        arrays, leads, paths = self.arrays, self._anchors.leads, np.empty(arima.shape)
+        coefficients, waiting = arrays["coefficients"], (arrays["inputs"], arrays["bases"])
+        fitted = arrays["grams"], coefficients, arrays["usual"]
+        _learn(
+            *fitted,
+            *waiting,
+            rows,
+            slots,
+            *outcomes,
+            levels,
+            self._prior,
+            leads[1],
+            _RIDGE,
+            _MEMORY_HOURS,
+        )
+        known = levels, arima, *shapes, weather.needs, weather.index
+        spans = leads, self._anchors.shares
+        _predict(coefficients, *waiting, rows, outcomes.entries, flags, *known, *spans, paths)
+        return paths

@@ -1,0 +1,83 @@
+"""A home's daily profile: by how much each half hour's root differs from its day's.
+
+There is a slow profile for weekdays, one for weekends, and a quick one for all days. A reading is
+learned 12 hours late, when the day around it is known.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridcast_models.arrays import Array, Bools, Floats, Ints, compiled
+from gridcast_models.meter.flags import DEAD, FLAT, WARMING_UP
+from gridcast_models.meter.levels import FLOOR, TYPICAL_DAY, root
+from gridcast_models.meter.window import Windows
+from gridcast_models.state import RowArrays
+
+_WEEKDAY, _WEEKEND, _QUICK = range(3)
+_SLOW_DAYS, _QUICK_DAYS = 20.0, 6.0
+
+
+class Shapes(NamedTuple):
+    """Per meter: the profiles summed from the origin up to each lead, and the recent past's."""
+
+    slow: Floats
+    quick: Floats
+    past: Floats  # the mean of the quick profile over the last 4 hours
+
+
+@compiled
+def _step(
+    profiles: Array,
+    counts: Array,
+    rows: Ints,
+    local_slots: Ints,
+    values: Floats,
+    usable: Bools,
+    flags: Ints,
+    levels: Floats,
+    bins: Ints,
+    slow: Floats,
+    quick: Floats,
+    past: Floats,
+) -> None:
+    per_day, steps = values.shape[1], slow.shape[1]
+    per_bin = per_day / profiles.shape[2]
+    for i in range(len(rows)):
+        row, day, now = rows[i], local_slots[i] // per_day, local_slots[i] % per_day
+        # Day 0 was a Thursday.
+        yesterday, today, tomorrow = (day + 2) % 7 // 5, (day + 3) % 7 // 5, (day + 4) % 7 // 5
+        if usable[i, steps - 1] and not flags[i] & (DEAD | FLAT | WARMING_UP):
+            seen = root(values[i, steps - 1], levels[i, FLOOR]) - levels[i, TYPICAL_DAY]
+            at, kind = bins[now + steps], today if now >= steps else yesterday
+            for which, days in ((kind, _SLOW_DAYS), (np.int64(_QUICK), _QUICK_DAYS)):
+                counts[row, which] = min(counts[row, which] + 1 / per_day, days)
+                share = 1 / (per_bin * min(counts[row, which] + 2, days))
+                profiles[row, which, at] += share * (seen - profiles[row, which, at])
+        slow_sum = quick_sum = past_sum = 0.0
+        for lead in range(steps):
+            ahead = now + 1 + lead
+            slow_sum += profiles[row, today if ahead < per_day else tomorrow, bins[ahead]]
+            quick_sum += profiles[row, _QUICK, bins[ahead]]
+            slow[i, lead], quick[i, lead] = slow_sum, quick_sum
+        for back in range(steps // 3):
+            past_sum += profiles[row, _QUICK, bins[per_day + now - back]]
+        past[i] = past_sum / (steps // 3)
+
+
+class Profile:
+    def __init__(self, per_hour: int) -> None:
+        per_day = 24 * per_hour
+        size = min(per_day, 48)
+        # Over two days, so that no index needs wrapping.
+        self._bins = np.arange(2 * per_day) % per_day * size // per_day
+        self.arrays = RowArrays(profiles=((3, size), np.float32, 0), days=((3,), np.float32, 0))
+
+    def step(self, rows: Ints, local_slots: Ints, day: Windows, levels: Floats) -> Shapes:
+        shape = len(rows), day.values.shape[1] // 2
+        out = Shapes(np.empty(shape), np.empty(shape), np.empty(len(rows)))
+        state = self.arrays["profiles"], self.arrays["days"]
+        _step(
+            *state, rows, local_slots, day.values, day.usable, day.flags, levels, self._bins, *out
+        )
+        return out
