@@ -8,9 +8,17 @@ from gridcast_models.arrays import Floats
 from gridcast_models.load.days import day_classes, excluded
 from gridcast_models.load.elm_knn.days import TRAINING_DAYS, Days
 from gridcast_models.load.elm_knn.elm import Elm, Trainer
-from gridcast_models.load.elm_knn.neighbours import neighbour_means
+from gridcast_models.load.elm_knn.neighbours import DRIFT_DAYS, drift, neighbour_means
 from gridcast_models.load.elm_knn.network import MACHINES
-from gridcast_models.load.elm_knn.tuning import Settings, blend, held_out, tune, tune_neighbours
+from gridcast_models.load.elm_knn.tuning import (
+    LEADS,
+    VALIDATION_DAYS,
+    Settings,
+    blend,
+    held_out,
+    tune,
+    tune_neighbours,
+)
 from gridcast_models.load.similar_day.archive import DAYS_AHEAD, Archive
 from gridcast_models.load.similar_day.daily import DailyExpert, Memo, day_commands
 from gridcast_models.view import Site, View
@@ -31,6 +39,7 @@ class _Stage:
     days: Days
     settings: Settings
     elm: Elm | None
+    knn: Floats  # from DRIFT_DAYS before today
     row: int  # the next to forecast
     fed: Floats  # as `days.values`, with the ELMs' forecasts where nothing was measured
     filled: Floats  # likewise, with this model's
@@ -47,7 +56,7 @@ class ElmKnn(DailyExpert):
 
     def __init__(self, site: Site, reactive: bool, model: str) -> None:
         kinds = ("temperature", "load") if reactive else ("temperature",)
-        past_days = TRAINING_DAYS + _RETUNE_DAYS[1] + 2
+        past_days = TRAINING_DAYS + _RETUNE_DAYS[1] + VALIDATION_DAYS + DRIFT_DAYS + LEADS + 3
         super().__init__(site, Archive(site, kinds, past_days, _REFRESH_HOURS))
         self._model = model
         self._settings, self._elms = Memo[list[Settings]](), Memo[list[Elm | None]]()
@@ -70,14 +79,13 @@ class ElmKnn(DailyExpert):
     def _advance(self, stage: _Stage, active: Floats | None) -> None:
         days, row = stage.days, stage.row
         ahead = days.first_day + row - self.archive.today
-        elm = knn = np.full(24, np.nan)
+        elm = np.full(24, np.nan)
         if stage.elm is not None:
             rows = np.array([row])
             given = None if active is None else (active[rows], active[rows - 1])
             elm = stage.elm.forecast(days, rows, stage.fed[rows - 1], given)[0]
-        if self._model != "elm":
-            knn = neighbour_means(days, row, row - max(ahead, 0))[stage.settings.k - 1]
-        forecast = blend(stage.settings.alphas[ahead > 0], elm, knn)
+        alpha = stage.settings.alphas[min(max(ahead, 0), LEADS - 1)]
+        forecast = blend(alpha, elm, stage.knn[DRIFT_DAYS + ahead])
         unknown = np.isnan(days.values[row])
         stage.fed[row, unknown], stage.filled[row, unknown] = elm[unknown], forecast[unknown]
         stage.row += 1
@@ -97,14 +105,21 @@ class ElmKnn(DailyExpert):
         while row > last - _CHAIN_DAYS and any(np.isnan(r.values[row - 1]).any() for r in records):
             row -= 1
         return [
-            _Stage(days, own, elm, row, days.values.copy(), days.values.copy())
-            for days, own, elm in zip(records, settings, elms, strict=True)
+            _Stage(d, own, elm, self._knn(d, own.k), row, d.values.copy(), d.values.copy())
+            for d, own, elm in zip(records, settings, elms, strict=True)
         ]
+
+    def _knn(self, days: Days, k: int) -> Floats:
+        first, count = self.archive.today - days.first_day - DRIFT_DAYS, DRIFT_DAYS + DAYS_AHEAD + 1
+        if self._model == "elm":
+            return np.full((count, 24), np.nan)
+        means = neighbour_means(days, first, count)[:, k - 1]
+        return means + drift(days.values[first : first + DRIFT_DAYS] - means[:DRIFT_DAYS])
 
     def _records(self, view: View, fitted: int) -> list[Days]:
         """P, then Q; or the series alone. Context is used while it arrives, and has a history."""
         archive = self.archive
-        first = max(archive.today - archive.past_days, archive.first_day - _CHAIN_DAYS - 2)
+        first = max(archive.today - archive.past_days, archive.first_day - DRIFT_DAYS - 2)
         table = archive.days(first, archive.today + DAYS_AHEAD)
         days, today = first + np.arange(table.shape[1]), archive.today - first
         table[::2, excluded(view, days)] = np.nan
@@ -121,10 +136,11 @@ class ElmKnn(DailyExpert):
         return [own]
 
     def _tune(self, records: list[Days], day: int) -> list[Settings]:
-        rows = records[-1].trainable(day)
-        held = held_out(rows) if len(rows) else rows
+        held = held_out(records[-1].trainable(day))
+        if len(held) < LEADS:
+            return [Settings()] * len(records)
         if self._model == "knn":
-            return [tune_neighbours(records[0], rows, held)[0]]
+            return [Settings(k=tune_neighbours(records[0], held)[0])]
         chosen, active = [], None
         for days in records:
             settings, active = tune(days, days.trainable(day), held, self.site.seed, active)

@@ -2,39 +2,74 @@
 
 import numpy as np
 
-from gridcast_models.arrays import Floats
+from gridcast_models.arrays import Floats, Ints, compiled
 from gridcast_models.load.days import HOLIDAY, SATURDAY
 from gridcast_models.load.elm_knn.days import TRAINING_DAYS, Days
 
 MOST_NEIGHBOURS = 12
+DRIFT_DAYS = 14
 
 # What a month's difference in season, and a year of age, add to the squared distance in °C².
-_PER_MONTH_SQUARED, _PER_YEAR = 6.0, 8.0
+_PER_MONTH_SQUARED, _PER_YEAR = 6.0, 6.0
 _UNKNOWN_WEATHER = 50.0
+_DRIFT_WEIGHTS = 0.85 ** np.arange(DRIFT_DAYS)[::-1]
+_DRIFT_SHARE = 0.8
 
 
-def neighbour_means(days: Days, row: int, before: int) -> Floats:
-    """[k − 1, 24]: the mean of each hour's k nearest among the rows up to `before`, excluded.
+@compiled
+def _means(
+    values: Floats, temperature: Floats, means: Floats, classes: Ints, first: int, out: Floats
+) -> None:
+    distances, found = np.empty((24, MOST_NEIGHBOURS + 1)), np.empty((24, MOST_NEIGHBOURS + 1))
+    counts = np.empty(24, np.int64)
+    for row in range(max(first, 1), first + len(out)):
+        counts.fill(0)
+        wanted = classes[row]
+        for other in range(row - 1, max(row - TRAINING_DAYS, 1) - 1, -1):
+            if classes[other] != wanted and (wanted != HOLIDAY or classes[other] != SATURDAY):
+                continue
+            months = ((row - other + 182) % 365 - 182) / 30
+            apart = _PER_MONTH_SQUARED * months**2 + _PER_YEAR * (row - other) / 365
+            daily = (means[other] - means[row]) ** 2 + (means[other - 1] - means[row - 1]) ** 2 / 2
+            for hour in range(24):
+                if np.isnan(values[other, hour]):
+                    continue
+                weather = daily + (temperature[other, hour] - temperature[row, hour]) ** 2
+                distance = apart + (weather if weather == weather else _UNKNOWN_WEATHER)
+                at = counts[hour]
+                while at and distances[hour, at - 1] > distance:
+                    distances[hour, at] = distances[hour, at - 1]
+                    found[hour, at] = found[hour, at - 1]
+                    at -= 1
+                distances[hour, at], found[hour, at] = distance, values[other, hour]
+                counts[hour] = min(counts[hour] + 1, MOST_NEIGHBOURS)
+        for hour in range(24):
+            total = 0.0
+            for k in range(MOST_NEIGHBOURS):
+                total += found[hour, k] if k < counts[hour] else 0.0
+                out[row - first, k, hour] = total / min(k + 1, counts[hour])
 
-    The weather index is the hour's temperature with the means of its day and the day before.
-    Season and age count too, so that without weather the latest weeks are the nearest. As in the
-    paper a holiday goes with Saturdays. Where there are fewer than k, it is the mean of all.
+
+def neighbour_means(days: Days, first: int, count: int) -> Floats:
+    """[row, k − 1, 24] for `count` rows from `first`: the mean of each hour's k nearest.
+
+    Neighbours are earlier days of the same class; as in the paper, a holiday goes with Saturdays.
+    The weather index is the hour's temperature with the means of its day and of the day before.
+    Season and age count too, so that without weather the latest weeks are the nearest. Where
+    there are fewer than k, it is the mean of all.
     """
-    rows = np.arange(max(1, before - TRAINING_DAYS), before)
-    wanted, classes = days.classes[row], days.classes[rows]
-    rows = rows[(classes == wanted) | (classes == (SATURDAY if wanted == HOLIDAY else wanted))]
-    months = ((row - rows + 182) % 365 - 182) / 30
-    distance = (_PER_MONTH_SQUARED * months**2 + _PER_YEAR * (row - rows) / 365)[:, None]
-    if days.temperature is not None:
-        same = days.temperature[rows] - days.temperature[row]
-        earlier = (days.temperature[rows - 1] - days.temperature[row - 1]).mean(axis=1)
-        weather = same**2 + (same.mean(axis=1) ** 2 + 0.5 * earlier**2)[:, None]
-        distance = distance + np.where(np.isnan(weather), _UNKNOWN_WEATHER, weather)
-    values = days.values[rows]
-    order = np.where(np.isnan(values), np.inf, distance).argsort(axis=0, kind="stable")
-    nearest = np.full((MOST_NEIGHBOURS, 24), np.nan)
-    nearest[: len(rows)] = values[order[:MOST_NEIGHBOURS], np.arange(24)]
-    found = ~np.isnan(nearest)
-    counts = np.where(found[0], found.cumsum(axis=0), np.nan)
-    means: Floats = np.where(found, nearest, 0.0).cumsum(axis=0) / counts
-    return means
+    temperature = np.zeros_like(days.values) if days.temperature is None else days.temperature
+    out = np.full((count, MOST_NEIGHBOURS, 24), np.nan)
+    _means(days.values, temperature, temperature @ np.full(24, 1 / 24), days.classes, first, out)
+    return out
+
+
+def drift(misses: Floats) -> Floats:
+    """What to add to the neighbours' means, from their `misses` [..., DRIFT_DAYS, 24] of late.
+
+    Neighbours can be years old, and this carries them to today's level and shape.
+    """
+    known = ~np.isnan(misses)
+    total = _DRIFT_WEIGHTS @ np.where(known, misses, 0.0)
+    added: Floats = _DRIFT_SHARE * total / np.maximum(_DRIFT_WEIGHTS @ known, 1.0)
+    return added

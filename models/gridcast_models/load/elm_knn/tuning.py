@@ -1,22 +1,29 @@
 """The hidden nodes, k and the weight α, chosen by their error on validation days."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from gridcast_models.arrays import Floats, Ints
 from gridcast_models.load.elm_knn.days import Days
 from gridcast_models.load.elm_knn.elm import Elm, Trainer
-from gridcast_models.load.elm_knn.neighbours import neighbour_means
+from gridcast_models.load.elm_knn.neighbours import DRIFT_DAYS, drift, neighbour_means
 
 HIDDEN_NODES = (30, 60, 120, 180, 240)
-RIDGES = (0.01, 0.1, 1.0)
-FEWEST_DAYS = 42
+RIDGES = (0.02, 0.2, 2.0)
+VALIDATION_DAYS = 84
+FEWEST_DAYS = 36
+LEADS = 7
 
 _MACHINES = 9  # enough for a steady median while settings are compared
-_ALPHAS = np.linspace(0, 1, 21)
-# A week in each 29 days is held out: its first day then moves through the days of the week.
-_BLOCK_DAYS, _CYCLE_DAYS = 7, 29
+# α falls with the lead, as the day before tells less; its first and last values are tuned.
+_FADE = 0.55 ** np.arange(LEADS)
+_ALPHAS = [
+    last + (first - last) * _FADE
+    for first, last in product((0.95, 0.9, 0.8, 0.65, 0.5), (0.8, 0.65, 0.5, 0.35))
+    if first >= last
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,9 +31,9 @@ class Settings:
     """The defaults serve until there are days enough to validate on."""
 
     hidden: int = 30
-    ridge: float = 0.1
+    ridge: float = 0.2
     k: int = 3
-    alphas: tuple[float, float] = (0.65, 0.5)  # the ELMs' weight on day one, and on later days
+    alphas: tuple[float, ...] = (0.65, 0.55, 0.5, 0.5, 0.5, 0.5, 0.5)  # for days one to seven
 
 
 def blend(alpha: float | Floats, elm: Floats, knn: Floats) -> Floats:
@@ -36,44 +43,49 @@ def blend(alpha: float | Floats, elm: Floats, knn: Floats) -> Floats:
 
 
 def held_out(rows: Ints) -> Ints:
-    """The validation rows: about a quarter of the last year, in whole weeks."""
-    age = rows[-1] - rows
-    return rows[(age < 365) & (age % _CYCLE_DAYS < _BLOCK_DAYS)]
+    """The validation rows: the newest third, within twelve weeks. None, if too few."""
+    if len(rows) < FEWEST_DAYS:
+        return rows[:0]
+    held = rows[-(len(rows) // 3) :]
+    return held[held > rows[-1] - VALIDATION_DAYS]
 
 
-def tune_neighbours(days: Days, rows: Ints, held: Ints) -> tuple[Settings, Floats | None]:
-    """Tunes k alone. Also returns its forecasts of the rows `held`, if there are days enough."""
-    if len(rows) < FEWEST_DAYS or not 4 <= len(held) <= len(rows) // 2:
-        return Settings(), None
-    means = np.array([neighbour_means(days, row, row) for row in held.tolist()])
-    best = int(np.nansum(np.abs(means - days.values[held, None]), axis=(0, 2)).argmin())
-    return Settings(k=best + 1), means[:, best]
+def tune_neighbours(days: Days, held: Ints) -> tuple[int, Floats]:
+    """The best k, and its forecasts of the rows `held` as [lead, row, 24]."""
+    first = int(held[0]) - DRIFT_DAYS - LEADS
+    means = neighbour_means(days, first, int(held[-1]) + 1 - first).transpose(1, 0, 2)
+    misses = days.values.take(first + np.arange(means.shape[1]), axis=0, mode="clip") - means
+    # Window i ends on the eve of the row first + DRIFT_DAYS + i.
+    windows = np.lib.stride_tricks.sliding_window_view(misses, DRIFT_DAYS, axis=1)
+    drifts = drift(windows.swapaxes(2, 3))
+    origins = held - first - DRIFT_DAYS - np.arange(LEADS)[:, None]
+    forecasts = means[:, None, held - first] + drifts[:, origins]
+    best = int(np.nansum(np.abs(forecasts - days.values[held]), axis=(1, 2, 3)).argmin())
+    return best + 1, forecasts[best]
 
 
 def tune(
-    days: Days, rows: Ints, held: Ints, seed: int, active: Floats | None = None
-) -> tuple[Settings, Floats | None]:
-    """The settings with the least mean absolute error on `held`, when trained on the other rows.
+    days: Days, rows: Ints, held: Ints, seed: int, active: Floats | None
+) -> tuple[Settings, Floats]:
+    """The settings with the least mean absolute error on `held`, when trained on earlier `rows`.
 
-    Also returns the hybrid's forecasts of those days, as [days ahead − 1, row, 24]. Those of P
-    are `active` when Q is tuned, because Q is forecast from forecast P, never from measured.
+    Also returns the hybrid's forecasts of those days, as [lead, row, 24]. Those of P are
+    `active` when Q is tuned, because Q is forecast from forecast P, never from measured.
     """
-    settings, knn = tune_neighbours(days, rows, held)
-    if knn is None:
-        return settings, None
-    actual, training = days.values[held], np.setdiff1d(rows, held)
-    choices = [nodes for nodes in HIDDEN_NODES if nodes <= 2 * len(rows)]
-    trainer = Trainer(days, training, choices[-1], seed)
+    k, knn = tune_neighbours(days, held)
+    actual = days.values[held]
+    choices = [nodes for nodes in HIDDEN_NODES if nodes <= len(rows)]
+    trainer = Trainer(days, rows[rows < held[0]], choices[-1], seed)
 
     def error(choice: tuple[int, float]) -> float:
         forecasts = _roll(trainer.train(_MACHINES, *choice), days, held, active, 1)
         return float(np.abs(forecasts - actual).mean())
 
-    hidden, ridge = min(((nodes, ridge) for nodes in choices for ridge in RIDGES), key=error)
-    elm = _roll(trainer.train(3 * _MACHINES, hidden, ridge), days, held, active, _BLOCK_DAYS)
-    alphas = _best_alpha(elm[:1], knn, actual), _best_alpha(elm[1:], knn, actual)
-    hybrid = blend(np.repeat(alphas, (1, _BLOCK_DAYS - 1))[:, None, None], elm, knn)
-    return Settings(hidden, ridge, settings.k, alphas), hybrid
+    hidden, ridge = min(product(choices, RIDGES), key=error)
+    elm = _roll(trainer.train(3 * _MACHINES, hidden, ridge), days, held, active, LEADS)
+    alphas = min(_ALPHAS, key=lambda a: np.nansum(abs(blend(a[:, None, None], elm, knn) - actual)))
+    settings = Settings(hidden, ridge, k, tuple(alphas.tolist()))
+    return settings, blend(alphas[:, None, None], elm, knn)
 
 
 def _roll(elm: Elm, days: Days, held: Ints, active: Floats | None, leads: int) -> Floats:
@@ -83,17 +95,10 @@ def _roll(elm: Elm, days: Days, held: Ints, active: Floats | None, leads: int) -
     for lead in range(leads):
         rows, given = held[at], None
         before = out[lead - 1, at - 1] if lead else days.values[rows - 1]
-        if days.active is not None and active is None:
-            given = days.active[rows], days.active[rows - 1]
-        elif days.active is not None and active is not None:
+        if days.active is not None and active is not None:
             given = active[lead, at], active[lead - 1, at - 1] if lead else days.active[rows - 1]
         out[lead, at] = elm.forecast(days, rows, before, given)
         at = np.intersect1d(at + 1, follows)
         if not len(at):
             break
     return out
-
-
-def _best_alpha(elm: Floats, knn: Floats, actual: Floats) -> float:
-    errors = [np.nansum(np.abs(alpha * elm + (1 - alpha) * knn - actual)) for alpha in _ALPHAS]
-    return float(_ALPHAS[np.argmin(errors)]) if max(errors) > 0 else 0.5
