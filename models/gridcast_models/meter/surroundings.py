@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridcast_models.arrays import Bools, Floats, Ints
+from gridcast_models.arrays import Bools, Ints
 from gridcast_models.bank import Tick
 from gridcast_models.calendar import calendar_for
 from gridcast_models.context import ContextSeries

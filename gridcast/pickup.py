@@ -1,0 +1,235 @@
+"""Cold load pick-up of a group of meters, and a staged restoration that stays under a limit.
+
+`plan_restoration` works on the meters' latest `Forecast` messages. After an outage each home draws
+its `peak_kw` for its `duration_hours`, and then its normal use; the group's load is their sum. The
+outage starts at the origin that most of the forecasts have.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+from msgspec import Struct
+
+from gridcast_models.arrays import Floats
+from gridcast_schemas import Forecast
+from gridcast_schemas.config import matches
+from gridcast_schemas.config.meter import MeterConfig
+from gridcast_schemas.errors import ConfigError, InputError, suggest
+
+LONGEST_OUTAGE_HOURS = 12
+LONGEST_WAIT_HOURS = 24
+_MINUTES = 5
+_PER_HOUR = 60 // _MINUTES
+# No pick-up lasts longer than its outage, so this many steps hold the latest stage's.
+_HOURS = np.arange((2 * LONGEST_WAIT_HOURS + LONGEST_OUTAGE_HOURS + 1) * _PER_HOUR) / _PER_HOUR
+_STALE_HOURS = 1
+
+
+class Curve(Struct, frozen=True):
+    """The group's load. Item i is for the step that starts at `restoration` + i × `minutes`."""
+
+    load_kw: list[float]
+    peak_kw: float
+    duration_hours: float  # until the last home is back to its normal use
+
+
+class Stage(Struct, frozen=True):
+    """What to switch on at one time: meters, and transformers with all their meters."""
+
+    time: datetime
+    switch: list[str]
+    meters: int
+    added_kw: float
+    load_kw: float  # of everything that is on by then
+
+
+class Plan(Struct, frozen=True):
+    """`together` is the load if all are restored at once. The rest is for a limit, if given."""
+
+    outage_start: datetime
+    restoration: datetime
+    meters: int
+    energy_kwh: float  # not served until `restoration`
+    minutes: int
+    normal_kw: list[float]  # had there been no outage
+    together: Curve
+    stale: list[str]  # meters that count with a forecast from over an hour before or after
+    limit_kw: float | None = None
+    staged: Curve | None = None
+    stages: list[Stage] = []
+    left_off: list[str] = []  # what fits under the limit at no time within a day
+
+
+class _Home:
+    def __init__(self, forecast: Forecast, restoration: datetime, outage_hours: float) -> None:
+        if forecast.pickup is None:
+            raise InputError(f"the forecast of {forecast.series!r} has no pick-up: is it a meter?")
+        self._forecast, self._pickup, self._outage_hours = forecast, forecast.pickup, outage_hours
+        self._ahead_hours = (restoration - forecast.origin) / timedelta(hours=1)
+        self.energy_kwh = self._after(self._pickup.energy_kwh, 0)
+
+    def normal_kw(self) -> Floats:
+        """Outside the forecast, its mean. Export is not counted on: inverters reconnect late."""
+        minutes = self._forecast.minutes
+        kw = np.maximum(self._forecast.value, 0.0) * (60 / minutes)
+        leads = np.floor((self._ahead_hours + _HOURS) * (60 / minutes) + 1e-6).astype(np.int64)
+        return np.append(kw, kw.mean())[np.clip(leads, -1, len(kw))]
+
+    def add_pickup(self, extra_kw: Floats, normal_kw: Floats, start: int) -> int:
+        """Add the load above normal of a restoration at step `start`. Returns where it ends."""
+        hours = self._outage_hours + _HOURS[start]
+        peak_kw = np.interp(hours, self._pickup.outage_hours, self._pickup.peak_kw)
+        steps = math.ceil(self._after(self._pickup.duration_hours, start) * _PER_HOUR - 1e-6)
+        end = min(start + max(steps, 0), len(_HOURS))
+        extra_kw[start:end] += np.maximum(peak_kw - normal_kw[start:end], 0.0)
+        return end
+
+    def _after(self, totals: Sequence[float], start: int) -> float:
+        """What grows with the outage, for one that lasts until a step: pro rata beyond the last."""
+        hours, lengths = self._outage_hours + _HOURS[start], self._pickup.outage_hours
+        return float(np.interp(hours, [0, *lengths], [0, *totals]) * max(hours / lengths[-1], 1))
+
+
+class _Switch:
+    """Homes that are restored together."""
+
+    def __init__(self, homes: Iterable[_Home]) -> None:
+        self.homes = [(home, home.normal_kw()) for home in homes]
+        self.normal_kw: Floats = np.sum([normal for _, normal in self.homes], axis=0)
+
+    def load_kw(self, start: int) -> tuple[Floats, int]:
+        """If restored at step `start`; and the step at which the pick-up ends."""
+        load = self.normal_kw.copy()
+        load[:start] = 0.0
+        return load, max(home.add_pickup(load, normal, start) for home, normal in self.homes)
+
+    def earliest(self, room_kw: Floats) -> int | None:
+        """The first step from which the load always fits."""
+        overloads = np.flatnonzero(self.normal_kw > room_kw)
+        start = int(overloads[-1]) + 1 if len(overloads) else 0
+        while start <= LONGEST_WAIT_HOURS * _PER_HOUR:
+            load, _ = self.load_kw(start)
+            overloads = np.flatnonzero(load > room_kw)
+            if not len(overloads):
+                return start
+            # A later pick-up lasts no shorter, so it fails wherever this one does, and wherever
+            # there is no room for its first step.
+            start, first_kw = int(overloads[-1]) + 1, load[start] - self.normal_kw[start]
+            roomy = np.flatnonzero(room_kw[start:] >= first_kw)
+            start += int(roomy[0]) if len(roomy) else len(_HOURS)
+        return None
+
+
+def plan_restoration(
+    forecasts: Sequence[Forecast],
+    outage_hours: float,
+    limit_kw: float | None = None,
+    transformers: Mapping[str, Sequence[str]] | None = None,
+) -> Plan:
+    """The group's load after an outage of up to 12 hours, from one forecast per meter.
+
+    With `limit_kw`, also a staged order. Those who have lost the most energy choose first, and
+    each takes the earliest time from which the group stays under the limit; waiting lengthens
+    its outage, and so its pick-up. The meters that match the globs of one of `transformers` are
+    switched together, and any others singly.
+    """
+    check_plan(outage_hours, limit_kw)
+    if not forecasts:
+        raise InputError("there is no meter to restore")
+    origins = Counter(forecast.origin for forecast in forecasts)
+    outage_start = max(origins, key=lambda origin: (origins[origin], origin))
+    restoration = outage_start + timedelta(hours=outage_hours)
+    switches: dict[str, list[_Home]] = {}
+    for forecast in forecasts:
+        owners = (n for n, globs in (transformers or {}).items() if among(forecast.series, globs))
+        home = _Home(forecast, restoration, outage_hours)
+        switches.setdefault(next(owners, forecast.series), []).append(home)
+    lost_kwh = {name: sum(home.energy_kwh for home in homes) for name, homes in switches.items()}
+
+    normal, together, staged = np.zeros((3, len(_HOURS)))
+    together_end = staged_end = 0
+    starts: dict[int, list[tuple[str, float]]] = {}
+    left_off = []
+    for name in sorted(switches, key=lambda name: (-lost_kwh[name], name)):
+        switch = _Switch(switches[name])
+        load, end = switch.load_kw(0)
+        normal += switch.normal_kw
+        together += load
+        together_end = max(together_end, end)
+        if limit_kw is None:
+            continue
+        if (start := switch.earliest(np.maximum(limit_kw - staged, 0.0))) is None:
+            left_off.append(name)
+            continue
+        load, end = switch.load_kw(start)
+        staged += load
+        staged_end = max(staged_end, end)
+        starts.setdefault(start, []).append((name, load[start]))
+
+    shown = max(together_end, staged_end) + _PER_HOUR
+
+    def curve(load: Floats, end: int) -> Curve:
+        kw = load[:shown].round(3).tolist()
+        return Curve(kw, max(kw), round(end / _PER_HOUR, 3))
+
+    stages = [
+        Stage(
+            restoration + timedelta(minutes=start * _MINUTES),
+            [name for name, _ in added],
+            sum(len(switches[name]) for name, _ in added),
+            round(float(sum(kw for _, kw in added)), 3),
+            round(float(staged[start]), 3),
+        )
+        for start, added in sorted(starts.items())
+    ]
+    late = timedelta(hours=_STALE_HOURS)
+    return Plan(
+        outage_start,
+        restoration,
+        len(forecasts),
+        round(sum(lost_kwh.values()), 3),
+        _MINUTES,
+        normal[:shown].round(3).tolist(),
+        curve(together, together_end),
+        sorted(f.series for f in forecasts if abs(f.origin - outage_start) > late),
+        limit_kw,
+        None if limit_kw is None else curve(staged, staged_end),
+        stages,
+        left_off,
+    )
+
+
+def check_plan(outage_hours: float, limit_kw: float | None) -> None:
+    if not 0 < outage_hours <= LONGEST_OUTAGE_HOURS:
+        raise ConfigError(
+            f"pick-up is forecast for outages of up to {LONGEST_OUTAGE_HOURS} hours, "
+            f"not {outage_hours:g}"
+        )
+    if limit_kw is not None and not 0 < limit_kw < math.inf:
+        raise ConfigError(f"the limit must be a positive number of kW, not {limit_kw:g}")
+
+
+def among(series: str, globs: Iterable[str]) -> bool:
+    return any(matches(series, glob) for glob in globs)
+
+
+def transformer_meters(settings: MeterConfig, name: str) -> list[str]:
+    """The globs of a transformer's meters."""
+    return list(_find("transformer", settings.transformers, name))
+
+
+def feeder_meters(settings: MeterConfig, name: str) -> tuple[list[str], dict[str, list[str]]]:
+    """The globs of all of a feeder's meters, and its transformers for `plan_restoration`."""
+    parts, known = _find("feeder", settings.feeders, name), settings.transformers
+    transformers = {part: list(known[part]) for part in parts if part in known}
+    return [glob for part in parts for glob in transformers.get(part, [part])], transformers
+
+
+def _find(what: str, known: Mapping[str, Sequence[str]], name: str) -> Sequence[str]:
+    if name not in known:
+        hint = suggest(name, known) if known else f"the configuration has no [meter.{what}s]"
+        raise ConfigError(f"unknown {what} {name!r}: {hint}")
+    return known[name]
