@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
-from gridcast_streams.readers.formats import choose_layout, green_button, native, nem12
+from gridcast_streams.readers.formats import choose_layout, entsoe_xml, green_button, native, nem12
 from gridcast_streams.readers.formats.aemo import report_tables
 from gridcast_streams.readers.inputs import Input
 from gridcast_streams.readers.layout import Layout, Rules
@@ -44,6 +44,9 @@ class Dispatcher:
             raise NoReadingsError("the file is empty")
         if start[0] == "<":
             tally = Tally(report)
+            if entsoe_xml.recognises(start):
+                observations = entsoe_xml.read(text, self._options, tally)
+                return self._assemble("ENTSO-E XML", observations, entsoe_xml.RULES, tally)
             observations = green_button.read(text, self._options, tally)
             return self._assemble("Green Button XML", observations, green_button.RULES, tally)
         is_json = start[0] == "{" or (start[0] == "[" and start[1:].lstrip()[:1] in "[]{")
@@ -69,7 +72,7 @@ class Dispatcher:
         if nem12.recognises(grid):
             return self._assemble("NEM12", nem12.read(grid, tally), nem12.RULES, tally)
         for part in report_tables(grid, tally) or [grid]:
-            table, tally = Table(part, stem), Tally(report, grid.sheet)
+            table, tally = Table(part, stem, options.time_column), Tally(report, grid.sheet)
             if native.recognises(table, options):
                 self._add("native", native.read(table, options, tally, self._scratch), tally, grid)
                 continue

@@ -17,6 +17,7 @@ class Rules:
     usual_zone: stands in only where the user names no zone.
     market_zone: where the days of the day-ahead market begin, if not in `zone`.
     ending: the stamps end their intervals.
+    start_assumed: nothing says that they start them.
     hour_ending: the stamps are starts, worked out from numbered hours.
     lone_hour_first: the publisher gives the repeated autumn hour only once.
     filler_hour: the publisher invents the spring hour before the one that the clocks skip.
@@ -27,6 +28,7 @@ class Rules:
     usual_zone: str | None = None
     market_zone: str | None = None
     ending: bool = False
+    start_assumed: bool = False
     hour_ending: bool = False
     lone_hour_first: bool = False
     filler_hour: bool = False

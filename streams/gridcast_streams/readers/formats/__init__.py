@@ -58,6 +58,10 @@ def choose_layout(table: Table, options: ReadOptions) -> Layout:
         return general.any_table(table, options)
     if any(table.named(name) for name in options.value_column):
         layout = _with_columns(layout, table, options)
+    if options.series_column and (names := table.named(options.series_column)):
+        single = len({measure.series for measure in layout.measures}) == 1
+        measures = [replace(each, series="") if single else each for each in layout.measures]
+        layout = replace(layout, series=names.text, measures=measures)
     if not layout.measures:
         raise NoReadingsError(
             f"this {layout.format} report has no column that Gridcast reads: choose one of "

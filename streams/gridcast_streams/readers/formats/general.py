@@ -16,18 +16,12 @@ from gridcast_streams.readers.cells.numbers import parse_numbers
 from gridcast_streams.readers.cells.units import conversion, parse_unit, unit_in
 from gridcast_streams.readers.formats import general_values as meanings
 from gridcast_streams.readers.formats.general_clock import Timing, clock_of
+from gridcast_streams.readers.formats.general_series import series_column
 from gridcast_streams.readers.layout import Exclusion, Layout, Measure
 from gridcast_streams.readers.options import ReadOptions
 from gridcast_streams.readers.report import NoReadingsError, listed
 from gridcast_streams.readers.tables.table import Column, Table
 
-_SERIES_NAMES = (
-    *("series", "series id", "unique id", "node", "node name", "settlement point", "location"),
-    *("meter id", "meter", "meter number", "nmi", "mpan", "esiid", "ean", "lclid", "site"),
-    *("site id", "station", "station id", "substation", "feeder", "tie", "zone", "region", "area"),
-    *("hub", "household", "house", "home", "building", "id"),
-)
-_PERSONAL = {"address", "account", "customer", "email", "phone"}
 _KINDS = {key(kind): kind for kind in KINDS}
 _FLOWING = ("meter", "ni", "ni_schedule")
 _NEEDS_KIND = f"--kind (what the values are: {', '.join(KINDS)})"
@@ -44,7 +38,7 @@ def any_table(table: Table, options: ReadOptions) -> Layout:
     kind = _keyword_column(free, lambda cell: key(cell) in _KINDS, "kind", "variable", "metric")
     flow = _keyword_column(free, flow_of)
     free = [column for column in free if column not in (unit, kind, flow)]
-    series = _series_column(table, timing, free, [kind, flow], options)
+    series = series_column(table, timing, free, [kind, flow], options)
     free = [column for column in free if column != series]
 
     stated = parse_unit(unit.filled[0]) if unit and not options.unit else None
@@ -100,52 +94,6 @@ def _keyword_column(
         if len(cells) < 20 and 2 * sum(bool(means(cell)) for cell in cells) > len(cells):
             return column
     return None
-
-
-def _series_column(
-    table: Table,
-    timing: Timing,
-    free: Sequence[Column],
-    parts: Sequence[Column | None],
-    options: ReadOptions,
-) -> Column | None:
-    """The column that tells the rows of one time apart; or else, one that is named like an id."""
-    if options.series_column:
-        return table.require(options.series_column, "--series-column")
-    chosen = [table.named(name) for name in options.value_column]
-    free = [column for column in free if column not in chosen and column.filled]
-    named = [c for name in _SERIES_NAMES for c in free if c.key == key(name)]
-    # A column of readings may be called "meter"; one that numbers the rows, "id".
-    named = [
-        column
-        for column in named
-        if not column.is_numeric
-        or (all(map(str.isdecimal, column.filled)) and len(set(column.filled)) < len(column.filled))
-    ]
-    if not timing.slots and not any(meanings.is_value(c) for c in free if c not in named):
-        named = [column for column in named if not column.is_numeric]
-    ids = [c for c in free if c.key.endswith(("id", "number")) and c.key != "id"]
-    unnamed = [column for column in free if not column.is_numeric]
-    known = [column.sample for column in (*timing.columns, *parts) if column]
-
-    def distinct(*columns: Column) -> int:
-        return len(set(zip(*known, *(column.sample for column in columns), strict=True)))
-
-    best = max([*named, *ids, *unnamed], key=distinct, default=None)
-    if best and distinct(best) >= 1.3 * distinct():
-        return best
-    if options.series:
-        return next((column for column in named if len(set(column.filled)) > 1), None)
-    # In a file sorted by series, the first rows all have the same one.
-    constant = [c for c in (*ids, *unnamed) if len(set(c.filled)) == 1 and _may_name(c, table)]
-    return next(iter(named + constant), None)
-
-
-def _may_name(column: Column, table: Table) -> bool:
-    names_something = column.words & {"id", "name", "node", "meter", "zone", "site", "station"}
-    return bool(names_something or not table.has_header) and not (
-        column.words & _PERSONAL or (column.key == "name" and table.starting("address", "account"))
-    )
 
 
 def _value_columns(

@@ -77,11 +77,10 @@ def clock_of(table: Table, options: ReadOptions) -> Timing:
         timing = _from_stamps(table, stamp, dated) if merit(stamp)[0] else None
         timing = timing or _from_dates(table, stamp.cells, list(dated), others, options)
         timing = timing or _from_stamps(table, stamp, dated)
-    elif (parts := _date_parts(table)) and (
-        timing := _from_dates(table, parts[0], parts[1], others, options)
-    ):
-        pass
     else:
+        parts = _date_parts(table)
+        timing = _from_dates(table, *parts, others, options) if parts else None
+    if timing is None:
         raise NoReadingsError(
             f"found no column of times among {table.listing()}: name it with --time-column"
         )
@@ -242,4 +241,7 @@ def _with_zone(table: Table, timing: Timing, options: ReadOptions) -> Timing:
     ending = rules.ending
     if options.interval_ending is not None and clock.after_seconds is None and not stated:
         ending = options.interval_ending
-    return Timing(clock, replace(rules, zone=zone, ending=ending), columns, zoned, timing.slots)
+    said = ending or stated or clock.after_seconds is not None or columns[0].words & _STARTS
+    assumed = not said and options.interval_ending is None
+    rules = replace(rules, zone=zone, ending=ending, start_assumed=assumed)
+    return Timing(clock, rules, columns, zoned, timing.slots)

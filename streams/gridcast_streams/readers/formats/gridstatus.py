@@ -2,7 +2,7 @@
 
 from gridcast_streams.readers.formats.ercot import TWO_ZONE_PRICES
 from gridcast_streams.readers.formats.general_clock import clock_of
-from gridcast_streams.readers.formats.general_values import is_plain_number
+from gridcast_streams.readers.formats.general_values import is_plain_number, kind_of
 from gridcast_streams.readers.formats.markets import guessed_market, market_named, with_markets
 from gridcast_streams.readers.layout import Exclusion, Layout, Measure, Rules
 from gridcast_streams.readers.options import ReadOptions
@@ -25,7 +25,8 @@ def frames(table: Table, options: ReadOptions) -> Layout | None:
     if total is None or not (bounded or sampled) or table.find("Publish Time", "publish_time_utc"):
         return None
     is_load = total.key in ("load", "ontariodemand") or table.find("Coast", "Houston")
-    if not is_load or options.unit or options.kind not in (None, "load"):
+    mixed = any(kind_of(column) not in (None, "load") for column in table.columns)
+    if not is_load or mixed or options.unit or options.kind not in (None, "load"):
         return None
     timing = clock_of(table, options)
     area = table.find("Load Area", "TAC Area Name", "Zone", "Area", "Location")
@@ -46,8 +47,12 @@ def _prices(table: Table, options: ReadOptions, location: Column, price: Column)
     timing = clock_of(table, options)
     market, point_type = table.find("Market"), table.find("Location Type")
     named = market_named(table.stem)
-    # Until it named them apart, gridstatus gave both of ERCOT's prices for a zone one name.
-    doubled = price.key == "spp"
+    duplicates, why = None, Rules.why_duplicates
+    if price.key == "spp":
+        # Until it named them apart, gridstatus gave both of ERCOT's prices for a zone one name.
+        duplicates, why = "first", TWO_ZONE_PRICES
+    elif table.starting("scedtimestamp"):
+        duplicates, why = "last", "an earlier dispatch within the same interval"
     hourly = all(":00:00" in cell for cell in timing.columns[0].sample)
     unsure = hourly and not (market or named or options.kind)
     exclusions = []
@@ -61,8 +66,8 @@ def _prices(table: Table, options: ReadOptions, location: Column, price: Column)
         clock=timing.clock,
         rules=Rules(
             zone=timing.rules.zone,
-            duplicates="first" if doubled else None,
-            why_duplicates=TWO_ZONE_PRICES if doubled else Rules.why_duplicates,
+            duplicates=duplicates,
+            why_duplicates=why,
         ),
         measures=[Measure(price, named or "lmp")],
         series=location.text,

@@ -32,6 +32,8 @@ def recognises(table: Table, options: ReadOptions) -> bool:
     kind = table.find("kind")
     if not (table.find("time") and table.find("value")):
         return False
+    if table.find("unit", "units") and not table.find("issued"):
+        return False
     if kind is None:
         return table.find("issued") is not None and options.kind is not None
     return table.find("series") is not None or any(key(cell) in _KINDS for cell in kind.sample)
@@ -57,7 +59,8 @@ def read(
         batches = (batch.with_columns(channel=pl.lit("")) for batch in batches)
         pieces = whole_series(batches, False, scratch)
         timed = (localise(piece, Rules(), options, tally) for piece in pieces)
-    half_hours = table.find("minutes") is None and options.minutes is None
+    minutes = table.find("minutes")
+    half_hours = not (minutes and minutes.filled) and options.minutes is None
     rows = 0
     for batch in timed:
         off_grid = "off the grid: the time is not a multiple of its minutes, in UTC"
@@ -68,7 +71,7 @@ def read(
         yield batch
     if half_hours and rows > 3:
         tally.caution(
-            "there is no column 'minutes', which means 15, but the times are 30 minutes or more "
+            "no 'minutes' are given, which means 15, but the times are 30 minutes or more "
             "apart: add the column, or give --minutes"
         )
 

@@ -67,6 +67,11 @@ def assemble(
 ) -> Iterator[pl.DataFrame]:
     sound = (_sound(batch, tally) for batch in observations)
     for values in whole_series(sound, rules.ending, scratch):
+        if rules.start_assumed and _look_like_ends(values):
+            tally.caution(
+                "the times run from just after a midnight to a midnight, as ends of intervals do, "
+                "but were taken for starts: give --interval-ending or --interval-starting"
+            )
         values = localise(values, rules, options, tally).sort(*CHANNEL, "time", "row")
         values, repeats, overruled = settle(
             values,
@@ -87,6 +92,12 @@ def assemble(
         yield intervals.with_columns(
             minutes=pl.col("grid") // 60, issued=_issued(intervals, rules, options, tally)
         )
+
+
+def _look_like_ends(values: pl.DataFrame) -> bool:
+    wall = pl.col("wall")
+    ends = (wall.min() % DAY).is_between(1, HOUR) & (wall.max() % DAY == 0)
+    return bool(values.select(ends & pl.col("seconds").has_nulls()).item())
 
 
 def _sound(values: pl.DataFrame, tally: Tally) -> pl.DataFrame:

@@ -120,6 +120,9 @@ def _place_repeated(
                 "meant: give --repeated-hour first, second or skip"
             )
         if choice is None:
+            # Some publishers add the two hours up, which no load does by itself.
+            summed = (pl.col("kind") == "load") & (pl.col("value") > 1.6 * pl.col("highest_nearby"))
+            open_ = tally.drop_values(open_, summed, "the sum of both repeated hours", "unused")
             tally.caution(
                 f"the clocks repeat the hour of {when}, but the file does not tell the two apart: "
                 "took it for the first; --repeated-hour chooses"
@@ -147,7 +150,7 @@ def _with_passes(repeated: pl.DataFrame, plain: pl.DataFrame) -> pl.DataFrame:
     above, below = pl.col("first_row") > _ROW, pl.col("last_row") < _ROW
     steps = _ROW.sort_by("wall").diff()
     around = (
-        plain.select(*CHANNEL, "row", "wall", night=(_WALL + DAY // 2) // DAY)
+        plain.select(*CHANNEL, "row", "wall", "value", night=(_WALL + DAY // 2) // DAY)
         .join(nights, _NIGHT)
         .filter(since.abs() <= _NEIGHBOUR_SECONDS)
         .group_by(_NIGHT)
@@ -156,6 +159,7 @@ def _with_passes(repeated: pl.DataFrame, plain: pl.DataFrame) -> pl.DataFrame:
             backwards=((before & below) | (after & above)).all() & (steps < 0).all(),
             has_before=before.any(),
             has_after=after.any(),
+            highest_nearby=pl.col("value").filter(since.abs() <= HOUR).max(),
         )
     )
     values = (

@@ -27,6 +27,7 @@ def delimited_grid(file: TextFile) -> Grid:
             break
     lines = lines[: 2 * HEAD_ROWS]
     separator = _separator(lines)
+    lines = [_evenly_spaced(line, separator) for line in lines]
     records = ((row, [cell.strip() for cell in cells]) for row, cells in _records(lines, separator))
     head = list(islice((record for record in records if any(record[1])), HEAD_ROWS))
     if any(len(cells) > limits.MAX_COLUMNS for _, cells in head):
@@ -49,7 +50,15 @@ def _separator(lines: list[str]) -> str:
         counts = Counter(line.count(mark) for line in bare if mark in line)
         holding[mark] = max(counts.values(), default=0)
     enough = max(0.8 * max(holding.values()), 1)
+    marked = sum(any(mark in line for mark in _SEPARATORS) for line in bare)
+    if 10 * marked < len(bare) < 2 * sum(" " in line for line in bare):
+        return " "
     return next((mark for mark in _SEPARATORS if holding[mark] >= enough), ",")
+
+
+def _evenly_spaced(text: str, separator: str) -> str:
+    """Columns that are lined up with spaces have runs of them between."""
+    return re.sub(r"(?m)^ +| +$|(?<= ) +", "", text) if separator == " " else text
 
 
 def _records(lines: list[str], separator: str, first_row: int = 1) -> Iterator[Record]:
@@ -79,6 +88,7 @@ def _batches(file: TextFile, separator: str, width: int) -> Iterator[pl.DataFram
     schema = pl.Schema({column_id(at): pl.String() for at in range(width + _SPARE_COLUMNS)})
     row = 1
     for block in file.blocks():
+        block = _evenly_spaced(block, separator)
         lines = block.count("\n")
         cells = _split_quickly(block, separator, schema)
         if cells is not None and cells.height == lines:

@@ -23,7 +23,7 @@ def is_dated(cells: Sequence[str]) -> bool:
     return any(stamp and stamp.wall > 0 for stamp in stamps)
 
 
-def find_header(head: Sequence[Record]) -> tuple[int | None, int | None]:
+def find_header(head: Sequence[Record], time_name: str | None) -> tuple[int | None, int | None]:
     """The places in `head` of the header and of the first dated row below it, if there are any."""
     dated: list[bool] = []
     for _, cells in head:
@@ -39,6 +39,10 @@ def find_header(head: Sequence[Record]) -> tuple[int | None, int | None]:
         timed = any(len(cell) < 60 and names_time(cell) for cell in filled)
         below = next((n for n in range(at + 1, at + 1 + _LOOK_AHEAD) if dated[n : n + 1] == [1]), 0)
         data_width = sum(map(bool, head[below][1])) if below else 0
+        if time_name and len(cells) > 1 and key(time_name) in map(key, filled):
+            timed = True
+        if _is_personal(cells, head[below][1] if below else ()):
+            continue
         if len(cells) < 2 or 2 * len(filled) < data_width or filled[0].startswith("sep="):
             continue
         if timed:
@@ -54,9 +58,19 @@ def find_header(head: Sequence[Record]) -> tuple[int | None, int | None]:
     return header, next((at for at in range(start, len(dated)) if dated[at]), None)
 
 
+def _is_personal(cells: Sequence[str], data: Sequence[str]) -> bool:
+    """A header may have a column "Name" too, but then it has one for the time, over dates."""
+    if not any(_PERSONAL.match(key(cell)) for cell in cells[:4]):
+        return False
+    pairs = zip(cells, data, strict=False)
+    if any(names_time(name) and is_dated([cell]) for name, cell in pairs):
+        return False
+    return sum(map(bool, cells)) < 3 or not any(map(names_time, cells))
+
+
 def _may_be_header(cells: Sequence[str], data: Sequence[str]) -> bool:
     """Judge a row that has no word for time in it."""
-    if _PERSONAL.match(key(cells[0])) or cells[0].startswith("#") or cells[0].endswith(":"):
+    if cells[0].startswith("#") or cells[0].endswith(":"):
         return False
     over_numbers = [name for name, cell in zip(cells, data, strict=False) if looks_numeric(cell)]
     return any(name and (not looks_numeric(name) or not cells[0]) for name in over_numbers)

@@ -20,6 +20,7 @@ class Element:
     line: int
     attributes: dict[str, str]
     fields: dict[str, str] = field(default_factory=dict)
+    text: str = ""
 
 
 class _Collector:
@@ -57,6 +58,7 @@ class _Collector:
         self._depth -= 1
         name = tag.rpartition(":")[2]
         if name in self._wanted:
+            self._open[-1].text = self._text.rstrip()
             self.finished.append(self._open.pop())
         elif self._open and len(self._open[-1].fields) < _MAX_FIELDS:
             self._open[-1].fields.setdefault(name, self._text.rstrip())

@@ -14,7 +14,7 @@ from gridcast_streams.readers.tables.grid import Grid, Record, column_id
 from gridcast_streams.readers.tables.header import find_header
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """`sample` holds the column's first cells; `below` the one between header and data, if any."""
 
@@ -71,7 +71,7 @@ class Column:
 class Table:
     """`stem` is the name of the file; `titles` are the rows above the header."""
 
-    def __init__(self, grid: Grid, stem: str) -> None:
+    def __init__(self, grid: Grid, stem: str, time_name: str | None = None) -> None:
         self.grid = grid
         self.stem = stem
         self.titles: Sequence[Record] = []
@@ -80,9 +80,9 @@ class Table:
         names, rows = grid.names, grid.head
         between: list[str] = []
         if names is None:
-            header, first = find_header(grid.head)
+            header, first = find_header(grid.head, time_name)
             if header is None and first is None and not _is_numbers(grid.head):
-                raise NoReadingsError("found no table with a column of times")
+                raise NoReadingsError("found no table with times: name their --time-column")
             start = first if first is not None else 0 if header is None else header + 1
             self.titles, rows = grid.head[: start if header is None else header], grid.head[start:]
             if header is None:
