@@ -23,10 +23,10 @@ def weekly_moe(scored: pl.LazyFrame) -> pl.DataFrame:
     """T2 of the `ni` rows of `scored_forecasts`, beside the schedule's and the limit.
 
     The columns are series, model, lead, week, count, moe, schedule_moe and limit. `week` is the
-    start of a run of seven days, counted from the series' first scored origin.
+    start of the seven days that hold the target, counted from the series' first scored origin.
     """
     first = pl.col("origin").min().over("series")
-    weeks = (pl.col("origin") - first).dt.total_seconds() // _WEEK_SECONDS
+    weeks = (pl.col("time") - first).dt.total_seconds() // _WEEK_SECONDS
     limit = pl.coalesce(
         pl.when(pl.col("lead") <= minutes).then(share) for minutes, share in LIMITS.items()
     )

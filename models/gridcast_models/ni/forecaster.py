@@ -1,0 +1,87 @@
+"""All the models of one tie."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from gridcast_models.forecaster import Outcome
+from gridcast_models.ni.kalman.expert import Kalman
+from gridcast_models.ni.kalman.structure import AGILE, STEADY, UNSCHEDULED
+from gridcast_models.ni.matrix import Matrix
+from gridcast_models.ni.naive import LastMiss, LastValue, Schedule, ScheduleOrLastValue
+from gridcast_models.ni.regression import Regression, Statistics
+from gridcast_models.ni.selection import FORWARD, LINEAR, STEPWISE
+from gridcast_models.ni.tie import Tie
+from gridcast_models.online.baselines import Expert
+from gridcast_models.online.ensemble import AUTO, Ensemble
+from gridcast_models.view import Site, View
+
+MODELS = (
+    AUTO,
+    "schedule",
+    "persistence",
+    "last_miss",
+    "linear",
+    "forward",
+    "stepwise",
+    "kalman",
+)
+MEMBERS = (
+    "schedule",
+    "persistence",
+    "last_miss",
+    "stepwise",
+    "kalman",
+    "kalman_agile",
+    "kalman_unscheduled",
+)
+_METHODS = {"linear": LINEAR, "forward": FORWARD, "stepwise": STEPWISE}
+
+
+class TieForecaster(Ensemble):
+    STATE = (*Ensemble.STATE, "tie", "matrix", "statistics")
+
+    def __init__(self, site: Site, published: Sequence[str]) -> None:
+        self.tie = tie = Tie(site)
+        self.matrix = Matrix(tie, tie.steps + 1)
+        self.statistics = Statistics(tie, self.matrix)
+        experts: dict[str, Callable[[], Expert]] = {
+            # As a member of `auto` the schedule must sleep where there is none, or the last value
+            # would get the weight that the schedule has earned.
+            "baseline": partial(ScheduleOrLastValue, tie),
+            "schedule": partial(Schedule, tie),
+            "persistence": partial(LastValue, tie),
+            "last_miss": partial(LastMiss, tie),
+            **{name: partial(Regression, tie, self.statistics, m) for name, m in _METHODS.items()},
+            "kalman": partial(Kalman, tie, STEADY),
+            "kalman_agile": partial(Kalman, tie, AGILE),
+            "kalman_unscheduled": partial(Kalman, tie, UNSCHEDULED),
+        }
+        super().__init__(
+            site, published, experts, members=MEMBERS, baseline="baseline", max_steps=tie.steps
+        )
+
+    def actual(self, view: View) -> float:
+        return self.tie.actual
+
+    def flags(self, view: View) -> tuple[str, ...]:
+        return self.tie.flags
+
+    def learn(self, view: View) -> None:
+        self.tie.observe(view)
+        self.matrix.add(view.slot)
+        self.statistics.learn(view.slot)
+        super().learn(view)
+
+    def forecast(self, view: View) -> Outcome:
+        outcome = super().forecast(view)
+        outcome.refused = self.tie.refused
+        if view.explain:
+            for name, prediction in outcome.predictions.items():
+                details = {}
+                for source in ("kalman", "stepwise") if name == AUTO else (name,):
+                    expert = self.experts[source]
+                    if isinstance(expert, Kalman | Regression) and (own := expert.details()):
+                        details[source] = own
+                if details:
+                    prediction.fields["details"] = details
+        return outcome

@@ -1,0 +1,96 @@
+"""Regressions of the filter's error, which fit its fixed variances to the tie at hand.
+
+Each anchor lead has a ridge regression with Huber's weights, and a smaller one per quarter of the
+hour on what that leaves. They learn from the inputs as they were at the origin, so they also find
+how far a schedule that is still to be revised can be trusted.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridcast_models.arrays import Floats, Ints, compiled
+from gridcast_models.ni.columns import rearrange, rearrange_grams
+from gridcast_models.online.least_squares import OnlineRidge
+from gridcast_models.online.ledger import Ledger, anchor_leads, between
+from gridcast_models.state import State, Stateful
+from gridcast_models.view import Site
+from gridcast_schemas.time import HOUR
+
+_MEMORY_DAYS = 180
+# In mean absolute errors. So low a threshold aims at the median, which is what the MOE rewards.
+_HUBER = 0.4
+# What the ledger keeps after the inputs.
+_KEPT = ("filtered", "unit", "pooled")
+
+
+@compiled
+def _apply(
+    anchors: Ints, pooled: Floats, quarterly: Floats, quarters: Ints, inputs: Floats
+) -> Floats:
+    out = np.zeros((2, len(inputs)))
+    low = 0
+    for lead in range(len(inputs)):
+        low, high, share = between(anchors, low, lead + 1)
+        first = quarters[lead] * len(anchors)
+        for anchor, weight in ((low, 1 - share), (high, share)):
+            for j in range(inputs.shape[1]):
+                out[0, lead] += weight * pooled[anchor, j] * inputs[lead, j]
+                out[1, lead] += weight * quarterly[first + anchor, j] * inputs[lead, j]
+    return out
+
+
+class Correction(Stateful):
+    STATE = ("names", "pooled", "quarterly", "ledger")
+
+    def __init__(self, site: Site, steps: int, names: Sequence[str]) -> None:
+        self.names = list(names)
+        self._anchors, self._quarters = anchor_leads(steps), min(4, site.steps(hours=1))
+        self._models = np.arange(len(self._anchors))
+
+        def ridge(per_anchor: int, strength: float) -> OnlineRidge:
+            return OnlineRidge(
+                per_anchor * len(self._anchors),
+                len(names),
+                forgetting=1 - per_anchor / (_MEMORY_DAYS * site.per_day),
+                ridge=strength,
+                huber=_HUBER,
+                solve_every=16,
+            )
+
+        self.pooled, self.quarterly = ridge(1, 100.0), ridge(self._quarters, 200.0)
+        self.ledger = Ledger(self._anchors, len(names) + len(_KEPT))
+
+    def learn(self, slot: int, local: int, actual: float) -> None:
+        due = self.ledger.due(slot)
+        inputs = np.ascontiguousarray(due[:, : len(self.names)])
+        errors = (actual - due[:, -3]) / due[:, -2]
+        self.pooled.learn(self._models, inputs, errors)
+        if self._quarters > 1:
+            first = local % HOUR * self._quarters // HOUR * len(self._anchors)
+            self.quarterly.learn(first + self._models, inputs, errors - due[:, -1])
+
+    def issue(
+        self, slot: int, local: Ints, inputs: Floats, filtered: Floats, unit: float
+    ) -> Floats:
+        """Correct the filter's forecast of the intervals at `local`, and keep it to learn from."""
+        quarters = local % HOUR * self._quarters // HOUR
+        coefficients = self.pooled.coefficients, self.quarterly.coefficients
+        pooled, quarterly = _apply(self._anchors, *coefficients, quarters, inputs)
+        table = np.empty((len(self.names) + len(_KEPT), len(inputs)))
+        table[:-3], table[-3], table[-2], table[-1] = inputs.T, filtered, unit, pooled
+        self.ledger.put(slot, table)
+        corrected: Floats = filtered + unit * (pooled + quarterly)
+        return corrected
+
+    def set_state(self, state: State) -> None:
+        """Inputs are matched by name; a new one starts as if it had always been 0."""
+        old, new = state["names"], self.names
+        super().set_state(state)
+        if old == new:
+            return
+        self.names = new
+        self.ledger.entries = rearrange(self.ledger.entries, [*old, *_KEPT], [*new, *_KEPT])
+        for ridge in (self.pooled, self.quarterly):
+            ridge.grams = rearrange_grams(ridge.grams, old, new)
+            ridge.coefficients = rearrange(ridge.coefficients, old, new)

@@ -1,0 +1,95 @@
+"""Linear, forward and stepwise regression on the paper's matrix, one for each lead."""
+
+from typing import Any
+
+import numpy as np
+
+from gridcast_models.arrays import Floats, compiled
+from gridcast_models.ni.columns import rearrange, rearrange_grams
+from gridcast_models.ni.matrix import Matrix
+from gridcast_models.ni.naive import TieExpert
+from gridcast_models.ni.selection import fit
+from gridcast_models.ni.tie import Tie
+from gridcast_models.online.least_squares import accumulate
+from gridcast_models.state import State, Stateful
+from gridcast_models.view import View
+from gridcast_schemas.time import format_minutes
+
+_ROWS_PER_COLUMN = 2.5
+
+
+@compiled
+def _accumulate_leads(grams: Floats, rows: Floats, actuals: Floats, keep: float) -> None:
+    for lead in range(len(grams)):
+        if actuals[lead] == actuals[lead]:
+            accumulate(grams[lead], rows[lead], actuals[lead], 1.0, keep)
+
+
+class Statistics(Stateful):
+    """The Gram matrix of each lead: all that the three methods need of the history."""
+
+    STATE = ("names", "grams")
+
+    def __init__(self, tie: Tie, matrix: Matrix) -> None:
+        days = tie.site.config.ni.memory_days
+        self._keep = 1.0 if days is None else 1 - 1 / (days * tie.site.per_day)
+        self.matrix, self.names, self._leads = matrix, matrix.names, np.arange(tie.steps)
+        self.grams = np.zeros((tie.steps, len(self.names) + 1, len(self.names) + 1))
+
+    def learn(self, slot: int) -> None:
+        rows, actuals = self.matrix.examples(np.full(len(self._leads), slot), self._leads)
+        _accumulate_leads(self.grams, rows, actuals, self._keep)
+
+    def set_state(self, state: State) -> None:
+        self.grams = rearrange_grams(state["grams"], state["names"], self.names)
+
+
+class Regression(TieExpert):
+    """Solves each lead anew once a day, at its own time."""
+
+    STATE = ("names", "weights", "chosen", "solved_slots")
+
+    def __init__(self, tie: Tie, statistics: Statistics, method: int) -> None:
+        super().__init__(tie)
+        self._statistics, self._method, self.names = statistics, method, statistics.names
+        self.weights = np.zeros((tie.steps, len(self.names)))
+        self.chosen = np.zeros(self.weights.shape, np.bool_)
+        self.solved_slots = np.full(tie.steps, -1, np.int64)
+        self._offsets = tie.site.seed + np.arange(tie.steps) * tie.site.per_day // tie.steps
+        self._table: list[dict[str, Any]] | None = None
+
+    def learn(self, view: View) -> None:
+        per_day, statistics = view.site.per_day, self._statistics
+        solved = (self.solved_slots + self._offsets) // per_day
+        for lead in np.flatnonzero((view.slot + self._offsets) // per_day > solved).tolist():
+            gram = statistics.grams[lead]
+            if gram[0, 0] >= _ROWS_PER_COLUMN * statistics.matrix.width(lead):
+                fit(gram, self._method, self.weights[lead], self.chosen[lead])
+                self.solved_slots[lead], self._table = view.slot, None
+
+    def predict(self, view: View, steps: int) -> Floats:
+        values = (self._statistics.matrix.current(view.slot) * self.weights).sum(axis=1)
+        return np.where(self.chosen[:, 0] & np.isfinite(self._tie.scheduled), values, np.nan)
+
+    def details(self) -> dict[str, Any]:
+        """The weight of each selected regressor, for the next interval and each full hour."""
+        if self._table is None:
+            minutes = self._tie.site.minutes
+            leads = sorted({0, *range(60 // minutes - 1, self._tie.steps, 60 // minutes)})
+            self._table = [
+                {"regressor": self.names[k]}
+                | {format_minutes((lead + 1) * minutes): self._weight(lead, k) for lead in leads}
+                for k in np.flatnonzero(self.chosen[leads].any(axis=0)).tolist()
+            ]
+        return {"regressors": self._table} if self._table else {}
+
+    def set_state(self, state: State) -> None:
+        self.weights = rearrange(state["weights"], state["names"], self.names)
+        self.chosen = rearrange(state["chosen"], state["names"], self.names)
+        self._table = None
+        # Without one of their inputs the other weights are wrong, so they are solved again at once.
+        if state["names"] == self.names:
+            self.solved_slots = state["solved_slots"]
+
+    def _weight(self, lead: int, column: int) -> float | None:
+        return float(f"{self.weights[lead, column]:.5g}") if self.chosen[lead, column] else None
