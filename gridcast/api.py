@@ -49,7 +49,7 @@ class Update:
         ]
 
     def to_frame(self, leads: Collection[str] | None = None) -> pl.DataFrame:
-        """The rows of a backtest's `forecasts.parquet`, at all `leads` or at, say, ["15m", "1h"]."""
+        """The rows of a backtest's `forecasts.parquet`; `leads` are like ["15m", "1h"]."""
         minutes = None if leads is None else [parse_minutes(lead) for lead in _many(leads)]
         tables = [forecast_table(found, minutes) for found in self._results]
         return pl.concat([pl.DataFrame(schema=FORECAST_SCHEMA), *tables])

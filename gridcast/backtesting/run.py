@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from gridcast.backtesting.spool import Spool
 from gridcast_schemas import Command, Rejection
 from gridcast_schemas.errors import ConfigError
+from gridcast_schemas.limits import MAX_MAGNITUDE
 from gridcast_schemas.time import format_minutes
 from gridcast_streams.batch import Batch
 from gridcast_streams.history import play
@@ -31,6 +32,7 @@ class Backtest:
     actuals: pl.LazyFrame  # kind, series, time, minutes, actual: the last issue of each reading
     alerts: int
     rejections: Counter[str]  # by reason
+    readings: int  # of the families that were forecast
 
 
 def check_leads(leads: Collection[int] | None, pipeline: Pipeline) -> None:
@@ -98,10 +100,12 @@ def run_backtest(
         pickup.scan().sink_parquet(folder / "pickup.parquet")
         for file in ("forecasts.parquet", "pickup.parquet", "alerts.jsonl", "rejected.jsonl"):
             (folder / file).replace(out / file)
+        (out / "report.html").unlink(missing_ok=True)  # it is of the earlier run
+        usable = pl.when(pl.col("value").abs() <= MAX_MAGNITUDE).then("value")
         actuals = (
             readings.scan()
             .group_by("kind", "series", "time", "minutes")
-            .agg(actual=pl.col("value").sort_by(KNOWN_AT, maintain_order=True).last())
+            .agg(actual=usable.sort_by(KNOWN_AT, maintain_order=True).last())
         )
         yield Backtest(
             pl.scan_parquet(out / "forecasts.parquet", glob=False),
@@ -109,4 +113,5 @@ def run_backtest(
             actuals,
             alerts,
             reasons,
+            readings.rows,
         )

@@ -1,51 +1,130 @@
-"""A backtest's errors beside the baseline's."""
+"""A backtest's errors beside those of naive forecasts."""
 
 from collections.abc import Collection
+from typing import Any
 
 import polars as pl
 
 from gridcast.backtesting.run import Backtest
+from gridcast.backtesting.significance import diebold_mariano
 from gridcast_streams.tables import LEAD_MINUTES
 
 HEADLINE_LEADS = (60, 240, 720, 1440, 2880, 10080)
 WARM_UP_DAYS = 7
+# `baseline` is the family's own; the others are worked out from the actuals.
+NAIVE = ("baseline", "persistence", "yesterday")
+QUANTILES = {"q05": 0.05, "q25": 0.25, "q75": 0.75, "q95": 0.95}
+KEYS = ("kind", "model", "lead")
+
+_READING = ["kind", "series", "time", "minutes"]
 
 
-def scored_forecasts(backtest: Backtest, leads: Collection[int] | None = None) -> pl.LazyFrame:
-    """Forecasts with their `lead` in minutes and their `actual`.
-
-    By default these are the next interval's and the headline leads'. The first week of a series
-    is left out where it has at least two.
-    """
-    lead, warm_up = pl.col("lead"), pl.duration(days=WARM_UP_DAYS)
-    wanted = lead.is_in(list(leads or HEADLINE_LEADS))
-    spans = backtest.actuals.group_by("kind", "series").agg(
+def after_warm_up(forecasts: pl.LazyFrame, actuals: pl.LazyFrame) -> pl.LazyFrame:
+    """Leave out the first week of each series that has at least two."""
+    warm_up = pl.duration(days=WARM_UP_DAYS)
+    spans = actuals.group_by("kind", "series").agg(
         first=pl.col("time").min(), last=pl.col("time").max()
     )
     short = pl.col("last") < pl.col("first") + warm_up + warm_up
     return (
-        backtest.forecasts.with_columns(lead=LEAD_MINUTES)
-        .filter(wanted if leads else wanted | (lead == pl.col("minutes")))
-        .join(backtest.actuals.drop_nulls("actual"), on=["kind", "series", "time", "minutes"])
-        .join(spans, on=["kind", "series"])
+        forecasts.join(spans, on=["kind", "series"])
         .filter(short | (pl.col("origin") >= pl.col("first") + warm_up))
         .drop("first", "last")
     )
 
 
-def summarise(scored: pl.LazyFrame) -> pl.DataFrame:
-    """Per family, model and lead: MAE, the baseline's, nMAE, and the coverage of q05 to q95."""
-    actual = pl.col("actual")
-    error = (pl.col("value") - actual).abs().mean()
-    return (
-        scored.group_by("kind", "model", "lead")
-        .agg(
-            count=pl.len(),
-            mae=error,
-            baseline_mae=(pl.col("baseline") - actual).abs().mean(),
-            nmae=error / actual.abs().mean(),
-            coverage=actual.is_between("q05", "q95").mean(),
-        )
-        .sort("kind", "model", "lead")
-        .collect(engine="streaming")
+def scored_forecasts(backtest: Backtest, leads: Collection[int] | None = None) -> pl.LazyFrame:
+    """Forecasts with their `lead` in minutes and their `actual`, after the warm-up.
+
+    By default these are the next interval's and the headline leads'.
+    """
+    lead = pl.col("lead")
+    wanted = lead.is_in(list(leads or HEADLINE_LEADS))
+    forecasts = (
+        backtest.forecasts.with_columns(lead=LEAD_MINUTES)
+        .filter(wanted if leads else wanted | (lead == pl.col("minutes")))
+        .join(backtest.actuals.drop_nulls("actual"), on=_READING)
     )
+    return after_warm_up(forecasts, backtest.actuals)
+
+
+def with_earlier(
+    scored: pl.LazyFrame, actuals: pl.LazyFrame, name: str, minutes: pl.Expr
+) -> pl.LazyFrame:
+    """Add the actual of so many minutes before each row's time; null where there is none."""
+    then = actuals.select("kind", "series", "minutes", pl.col("actual").alias(name), then="time")
+    return (
+        scored.with_columns(then=pl.col("time") - pl.duration(minutes=minutes))
+        .join(then, on=["kind", "series", "minutes", "then"], how="left")
+        .drop("then")
+    )
+
+
+def with_naive(scored: pl.LazyFrame, actuals: pl.LazyFrame) -> pl.LazyFrame:
+    """Add the newest actual at the origin, and the newest at the target's time of day.
+
+    In a gap the family's baseline stands in, so that all are scored on the same rows.
+    """
+    lead = pl.col("lead")
+    scored = with_earlier(scored, actuals, "persistence", lead)
+    scored = with_earlier(scored, actuals, "yesterday", (lead + 1439) // 1440 * 1440)
+    return scored.with_columns(pl.col("persistence", "yesterday").fill_null(pl.col("baseline")))
+
+
+def error(forecast: str) -> pl.Expr:
+    return (pl.col(forecast) - pl.col("actual")).abs()
+
+
+def daily_sums(scored: pl.DataFrame) -> pl.DataFrame:
+    """Per family, model, lead and day. Those of different series can be added up."""
+    actual, peak = pl.col("actual"), pl.col("day_peak")
+    terms = {
+        "size": actual.abs(),
+        "nonzero": actual != 0,
+        "coverage": actual.is_between("q05", "q95"),
+        "inner_coverage": actual.is_between("q25", "q75"),
+        "width": pl.col("q95") - pl.col("q05"),
+        **{f"below_{name}": actual < pl.col(name) for name in QUANTILES},
+        **{f"{name}_mae": error(name) for name in NAIVE[1:]},
+    }
+    for prefix, miss in (("", error("value")), ("baseline_", error("baseline"))):
+        terms[f"{prefix}mae"], terms[f"{prefix}mse"] = miss, miss**2
+        terms[f"{prefix}mape"] = pl.when(actual != 0).then(miss / actual.abs())
+        terms[f"{prefix}peak_error"] = pl.when(peak > 0).then(miss / peak)
+    table = scored.lazy().select(*KEYS, "day", count=pl.lit(1), **terms)
+    return table.group_by(*KEYS, "day").agg(pl.all().cast(pl.Float64).sum()).collect()
+
+
+def ratio(above: str | pl.Expr, below: str | pl.Expr) -> pl.Expr:
+    """Null where the divisor is zero."""
+    top, bottom = (pl.col(term) if isinstance(term, str) else term for term in (above, below))
+    return pl.when(bottom != 0).then(top / bottom)
+
+
+def summarise(days: pl.DataFrame) -> pl.DataFrame:
+    """The means of `daily_sums` per family, model and lead, and a test against the `rival`.
+
+    That is whichever naive forecast has the lowest MAE there.
+    """
+    sums = days.drop("day").group_by(KEYS).sum().sort(KEYS)
+    shares = ("mape", "baseline_mape")
+    means = sums.with_columns(
+        pl.exclude(*KEYS, "count", "nonzero", *shares) / pl.col("count"),
+        *(ratio(name, "nonzero") for name in shares),
+        pl.col("count").cast(pl.Int64),
+        nmae=ratio("mae", "size"),
+        baseline_nmae=ratio("baseline_mae", "size"),
+    )
+    by_day = days.sort("day").partition_by(KEYS, as_dict=True)
+
+    def test(row: dict[str, Any]) -> tuple[str, float | None, float | None]:
+        # Rounding keeps the baseline's name where another naive forecast is the same one.
+        rival = min(NAIVE, key=lambda name: float(f"{row[f'{name}_mae']:.9g}"))
+        own = by_day[tuple(row[key] for key in KEYS)]
+        differences = (own["mae"] - own[f"{rival}_mae"]).to_numpy()
+        same = abs(differences).sum() <= 1e-9 * row["mae"] * row["count"]
+        found = None if same else diebold_mariano(differences, -(-row["lead"] // 1440))
+        return (rival, *found) if found else (rival, None, None)
+
+    schema = pl.Schema({"rival": pl.String(), "statistic": pl.Float64(), "p_value": pl.Float64()})
+    return means.hstack(pl.DataFrame(list(map(test, means.to_dicts())), schema, orient="row"))

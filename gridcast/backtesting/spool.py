@@ -12,14 +12,15 @@ class Spool:
         folder.mkdir()
         self._folder, self._schema = folder, schema
         self._waiting: list[pl.DataFrame] = []
-        self._rows = 0
+        self.rows = self._waiting_rows = 0
         self._parts: list[Path] = []
 
     def add(self, table: pl.DataFrame) -> None:
         if table.height:
             self._waiting.append(table)
-            self._rows += table.height
-        if self._rows >= _ROWS_PER_PART:
+            self._waiting_rows += table.height
+            self.rows += table.height
+        if self._waiting_rows >= _ROWS_PER_PART:
             self._flush()
 
     def scan(self) -> pl.LazyFrame:
@@ -31,4 +32,4 @@ class Spool:
         self._parts.append(self._folder / f"{len(self._parts)}.parquet")
         table = pl.concat([pl.DataFrame(schema=self._schema), *self._waiting], rechunk=True)
         table.write_parquet(self._parts[-1], compression="lz4", statistics=False)
-        self._waiting, self._rows = [], 0
+        self._waiting, self._waiting_rows = [], 0

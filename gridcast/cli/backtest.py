@@ -9,14 +9,11 @@ import typer
 from gridcast.cli.options import CommandsPath, ConfigPath, Files, Only, read_config, split
 from gridcast.cli.progress import show_progress
 from gridcast.cli.read_options import open_files, with_read_options
-from gridcast.cli.tables import number, percent, print_table
-from gridcast_schemas.errors import InputError
-from gridcast_schemas.kinds import UNITS, choose_families
-from gridcast_schemas.time import format_minutes, parse_minutes
+from gridcast_schemas.errors import ConfigError, InputError
+from gridcast_schemas.kinds import choose_families
+from gridcast_schemas.time import parse_minutes
 
 if TYPE_CHECKING:
-    import polars as pl
-
     from gridcast_streams.readers import ReadOptions
 
 
@@ -36,53 +33,53 @@ def backtest(
     ] = None,
     models: Annotated[str, typer.Option(help="The models to write, such as auto,svr.")] = "auto",
     commands: CommandsPath = None,
+    save_state: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Save what was learned, to warm up a deployment with it."
+        ),
+    ] = None,
 ) -> None:
     """Forecast through history as if it were live, and score the result. Needs no server."""
+    from gridcast.backtesting.evaluation import evaluate
     from gridcast.backtesting.run import run_backtest
-    from gridcast.backtesting.scores import scored_forecasts, summarise
+    from gridcast.report.page import write_report
+    from gridcast.report.terminal import print_scores
     from gridcast_streams.history import read_commands
     from gridcast_streams.pipeline import Pipeline
+    from gridcast_streams.state_file import write_state_file
 
     settings, wanted = read_config(config), choose_families(split(only))
     minutes = [parse_minutes(lead) for lead in split(leads) or ()] or None
+    names = split(models) or ["auto"]
     actions = read_commands(commands) if commands else []
+    if save_state:
+        _check_place(save_state, out)
     with open_files(files, read_options, settings) as source:
         families = [family for family in wanted if family in source.kinds]
         if not families:
             found = ", ".join(sorted(source.kinds)) or "no readings"
             raise InputError(f"nothing to forecast: wanted {', '.join(wanted)}; found {found}")
-        pipeline = Pipeline(settings, families, split(models))
+        pipeline = Pipeline(settings, families, names)
         with (
             show_progress("backtest", source.rows) as advance,
             run_backtest(source.frames(), pipeline, out, minutes, actions, advance) as result,
         ):
-            scores = summarise(scored_forecasts(result, minutes))
+            if save_state:
+                engines = pipeline.engines.items()
+                write_state_file(save_state, {name: [e.get_state()] for name, e in engines})
+            evaluation = evaluate(result, settings, minutes, len(names))
+        write_report(out / "report.html", evaluation, files, result.rejections, source.warnings())
     for reason, count in result.rejections.most_common(10):
         print(f"warning: {count:,} rejected: {reason}", file=sys.stderr)
-    _print_scores(scores)
+    print_scores(evaluation)
     alerts = f", with {result.alerts:,} alerts" if "lmp" in pipeline.engines else ""
-    print(f"Written to {out}{alerts}.")
+    print(f"\nWritten to {out}{alerts}. The report is {out / 'report.html'}")
 
 
-def _print_scores(scores: "pl.DataFrame") -> None:
-    from gridcast_models.registry import get_family
-
-    if scores.is_empty():
-        print("Nothing to score: no forecast at these leads has an actual in the data.")
-        return
-    header = "kind", "model", "baseline", "unit", "lead", "MAE", "baseline MAE", "nMAE", "q05-q95"
-    rows = [
-        (
-            row["kind"],
-            row["model"],
-            get_family(row["kind"]).baseline,
-            UNITS[row["kind"]],
-            format_minutes(row["lead"]),
-            number(row["mae"]),
-            number(row["baseline_mae"]),
-            percent(row["nmae"]),
-            percent(row["coverage"]),
-        )
-        for row in scores.iter_rows(named=True)
-    ]
-    print_table(header, rows, text_columns=4)
+def _check_place(state: Path, out: Path) -> None:
+    """Before the run, which may be long."""
+    if state.is_dir():
+        raise ConfigError(f"--save-state needs a file, but {state} is a folder")
+    if not state.parent.is_dir() and state.parent.resolve() != out.resolve():
+        raise ConfigError(f"--save-state: there is no folder {state.parent}")

@@ -1,6 +1,7 @@
 """Limits on what is accepted."""
 
 MAX_MESSAGE_BYTES = 4 * 1024 * 1024
+MAX_MESSAGE_READINGS = 100_000  # more than fit into the bytes, if they are valid
 MAX_NESTING = 16
 MAX_NAME_LENGTH = 200
 MAX_MAGNITUDE = 1e12

@@ -62,7 +62,7 @@ def encode_state(state: State) -> bytes:
 
 def decode_state(data: bytes) -> State:
     if len(data) < _HEADER.size or not data.startswith(_MAGIC):
-        raise DamagedState("this is not Gridcast state")
+        raise DamagedState("the state is damaged, or is not Gridcast's")
     _, version, checksum, size = _HEADER.unpack_from(data)
     body = memoryview(data)[_HEADER.size :]
     if version > FORMAT_VERSION:

@@ -66,10 +66,10 @@ class Deployment:
         assert not check or done.returncode == 0, done.stderr
         return done
 
-    def start_worker(self, *arguments, wait=True):
+    def start_worker(self, *arguments, wait=True, program=GRIDCAST):
         log = self.folder / f"worker-{len(self.workers)}.log"
         with log.open("wb") as out:
-            command = [*GRIDCAST, "worker", *arguments]
+            command = [*program, "worker", *arguments]
             worker = subprocess.Popen(
                 command, env=self.environment, cwd=self.folder, stdout=out, stderr=out
             )

@@ -15,7 +15,7 @@ from gridcast_models.arrays import Array, Ints, compiled
 from gridcast_schemas import Command, Reading, Rejection
 from gridcast_schemas.errors import InputError, suggest
 from gridcast_schemas.kinds import KINDS
-from gridcast_schemas.limits import MAX_MESSAGE_BYTES, MAX_NESTING
+from gridcast_schemas.limits import MAX_MESSAGE_BYTES, MAX_MESSAGE_READINGS, MAX_NESTING
 from gridcast_schemas.time import to_seconds
 from gridcast_streams.batch import KIND_CODES, Batch, encode_names
 from gridcast_streams.router.checks import find_faults
@@ -62,7 +62,8 @@ def decode_messages(messages: Sequence[bytes]) -> Decoded:
 def from_readings(readings: Sequence[Reading]) -> Decoded:
     """Check typed readings; each counts as a message."""
     names, series = encode_names([reading.series for reading in readings])
-    time = np.array([_instant(reading.time) for reading in readings], np.int64)
+    # An odd second is on no grid, so a fraction of a second cannot round onto one.
+    time = np.array([_instant(r.time) | (r.time.microsecond > 0) for r in readings], np.int64)
     minutes = np.array([reading.minutes for reading in readings], np.int64)
     issued = np.array([_instant(r.issued) if r.issued else 0 for r in readings], np.int64)
     stated = np.array([reading.issued is not None for reading in readings], np.bool_)
@@ -139,6 +140,8 @@ def _decode(message: bytes, rejections: list[Rejection]) -> list[Reading]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"not JSON: {error}") from None
     items = parsed if isinstance(parsed, list) else [parsed]
+    if len(items) > MAX_MESSAGE_READINGS:
+        raise InputError(f"the message has {len(items)} items; the limit is {MAX_MESSAGE_READINGS}")
     readings, bad = [], 0
     for item in items:
         try:

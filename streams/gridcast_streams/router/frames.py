@@ -17,7 +17,8 @@ def frame_to_batch(frame: pl.DataFrame) -> tuple[Batch, list[Rejection]]:
 
     columns = frame.select(
         kind=KIND_CODE,
-        time=seconds(pl.col("time")),
+        # An odd second is on no grid, so a fraction of a second cannot round onto one.
+        time=seconds(pl.col("time")) | (pl.col("time").dt.microsecond() > 0).cast(pl.Int64),
         minutes=pl.col("minutes").cast(pl.Int64),
         value=pl.col("value").fill_null(np.nan),
         issued=seconds(KNOWN_AT),

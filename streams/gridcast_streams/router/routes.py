@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -38,8 +39,8 @@ def regressors_of(config: Config) -> set[tuple[str, str]]:
 class Router:
     """Sends a family's own readings to one partition, by series, and its context to all."""
 
-    def __init__(self, config: Config, partitions: Mapping[str, int]) -> None:
-        self.partitions = dict(partitions)
+    def __init__(self, config: Config, partitions: Mapping[Any, int]) -> None:
+        self.partitions: dict[str, int] = dict(partitions)
         self._is_context = {family: np.isin(KINDS, CONTEXT[family]) for family in partitions}
         self._regressors = regressors_of(config)
 

@@ -21,7 +21,7 @@ class Trail:
 
 
 def _leads(family: str, minutes: int) -> Ints:
-    return np.array([minutes, 60, _FAR_MINUTES[family]]) // minutes
+    return np.array([1, 60 // minutes, _FAR_MINUTES[family] // minutes])
 
 
 def _length(family: str, minutes: int) -> int:

@@ -121,7 +121,7 @@ class _Consumer(driver.Consumer):
                 message = ConsumerMessage(
                     tp.topic, tp.partition, first, 0.0, 0, None, None, b"", None, tp=tp
                 )
-                message.generation_id, message.value = app.consumer_generation_id, fetch  # type: ignore[assignment]
+                message.generation_id, message.value = app.consumer_generation_id, fetch
                 if self.flow_active and fetch.place in app.host.wanted():
                     await self.callback(message)
             # The next request starts where the agents' deliveries have left each partition.
@@ -130,7 +130,7 @@ class _Consumer(driver.Consumer):
                     await asyncio.wait_for(fetch.delivered.wait(), 0.2)
 
 
-class _AsItIs(faust.Schema):
+class _AsItIs(faust.Schema):  # type: ignore[type-arg]
     def loads_value(self, app: Any, message: Any, **options: Any) -> Any:
         return message.value
 
@@ -157,8 +157,8 @@ class App(faust.App):
         self.address, self.host = address, host
         # Faust's producer costs 110 µs a message; the outbox uses aiokafka's directly.
         self.boot_strategy = self.BootStrategy(self, enable_kafka_producer=False, enable_web=False)
-        self.on_partitions_revoked.connect(self._revoked)
-        self.on_partitions_assigned.connect(self._assigned)
+        self.on_partitions_revoked.connect(self._revoked)  # type: ignore[arg-type]
+        self.on_partitions_assigned.connect(self._assigned)  # type: ignore[arg-type]
 
         async def deliver(fetches: AsyncIterator[Fetch]) -> None:
             async for fetch in fetches:
@@ -189,10 +189,6 @@ class App(faust.App):
             return True
 
         return bool(await thread.call_thread(commit))
-
-    @property
-    def crash_reason(self) -> BaseException | None:
-        return self._crash_reason
 
     def _new_transport(self) -> Any:
         transport = super()._new_transport()

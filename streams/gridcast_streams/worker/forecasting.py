@@ -63,7 +63,7 @@ class Forecasting(Partition):
         return self._state.offset
 
     async def process(self, records: list[KafkaRecord]) -> None:
-        if records[0].offset != self.offset or records[-1].offset != self.offset + len(records) - 1:
+        if records[-1].offset != self._state.offset + len(records) - 1:
             raise StateError(f"the log has lost its records from offset {self.offset} on")
         self._unsaved_since = self._unsaved_since or time.monotonic()
         mail, sent_ms = await self.in_thread(self._forecast, records)
@@ -184,10 +184,9 @@ class Forecasting(Partition):
     def _publish(self, results: Results, offset: int, replayed: bool, mail: Mail) -> None:
         services, topics, family = self._services, self._services.topics, self._family
         alerts = [msgspec.structs.replace(alert, replayed=replayed) for alert in results.alerts]
-        if alerts and services.with_redis(self._publisher.alerts, offset, alerts):
-            for alert in alerts:
-                services.metrics.alerts.labels(alert.level, alert.event).inc()
+        new = services.with_redis(self._publisher.alerts, offset, alerts) if alerts else False
         for alert in alerts:
+            services.metrics.alerts.labels(alert.level, alert.event).inc(new)
             mail.add(topics.alerts, *self._alert_places[alert.series], msgspec.json.encode(alert))
         if results.blocks:
             texts = [encode_block(family, block, replayed) for block in results.blocks]

@@ -22,7 +22,7 @@ class Metrics:
             return Gauge(f"gridcast_{name}", text, labels, registry=registry)
 
         self.readings = counter("readings", "Valid readings routed.", "feed")
-        self.rejected = counter("rejected", "Rejections, by the router or a family.", "by")
+        self.rejected = counter("rejected", "Rejections, by the router or a family.", "stage")
         self.forecasts = counter("forecasts", "Forecasts made.", "family")
         self.alerts = counter("alerts", "Alerts added to the stream.", "level", "event")
         self.latency = Histogram(

@@ -9,7 +9,7 @@ from typing import Any
 
 from gridcast_streams.worker.forecasting import Forecasting
 from gridcast_streams.worker.partition import Fetch, Partition, Place
-from gridcast_streams.worker.routing import Routing
+from gridcast_streams.worker.routing import Committed, Routing
 from gridcast_streams.worker.services import Services
 
 log = logging.getLogger(__name__)
@@ -23,8 +23,10 @@ Spawn = Callable[[Coroutine[Any, Any, None]], "asyncio.Task[None]"]
 
 
 class Owner:
-    def __init__(self, services: Services, families: Collection[str], spawn: Spawn) -> None:
-        self._services, self._spawn = services, spawn
+    def __init__(
+        self, services: Services, families: Collection[str], spawn: Spawn, committed: Committed
+    ) -> None:
+        self._services, self._spawn, self._committed = services, spawn, committed
         self._logs = {services.topics.log(family): family for family in families}
         self.partitions: dict[Place, Partition] = {}
         self.settled = False  # whether the last rebalance is over
@@ -81,7 +83,7 @@ class Owner:
         partition = self.partitions[place] = (
             Forecasting(place, thread, self._services, family)
             if family
-            else Routing(place, thread, self._services)
+            else Routing(place, thread, self._services, self._committed)
         )
         self._tasks[place] = [self._spawn(partition.run())]
         if isinstance(partition, Forecasting):

@@ -1,6 +1,7 @@
 """A partition of a public topic: validate its messages and append them to the logs."""
 
 import logging
+from collections.abc import Awaitable, Callable
 from concurrent.futures import Executor
 from itertools import groupby
 
@@ -19,6 +20,8 @@ from gridcast_streams.worker.services import Services
 
 log = logging.getLogger(__name__)
 
+Committed = Callable[[Place], Awaitable[int | None]]
+
 
 def _is_replayed(record: KafkaRecord) -> bool:
     return any(name == REPLAY_HEADER for name, _ in record.headers)
@@ -29,8 +32,11 @@ class Routing(Partition):
 
     chunk_bytes = 512 << 10
 
-    def __init__(self, place: Place, executor: Executor, services: Services) -> None:
+    def __init__(
+        self, place: Place, executor: Executor, services: Services, committed: Committed
+    ) -> None:
         super().__init__(place, executor)
+        self._committed = committed
         self._services, self._feed = services, place.topic.rpartition(".")[2]
         described, topics = services.described, services.topics
         self._source = f"{described[place.topic].id}:{place.partition}"
@@ -39,7 +45,7 @@ class Routing(Partition):
 
     async def open(self) -> int:
         first, self.end = await self._services.span(self.place)
-        committed = await self._services.committed(self.place)
+        committed = await self._committed(self.place)
         if committed is not None and committed < first:
             log.error("%s[%d] lost %d messages to retention", *self.place, first - committed)
         return first if committed is None or not first <= committed <= self.end else committed

@@ -1,7 +1,7 @@
 """What a worker's partitions share."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -26,7 +26,6 @@ class Services:
     # Meters have a connection of their own, so that their bulk never queues ahead of a price.
     outbox: Outbox
     meter_outbox: Outbox
-    committed: Callable[[Place], Awaitable[int | None]]
     abandoned: bool = False  # set at the very end, to release threads that wait for Redis
 
     @property

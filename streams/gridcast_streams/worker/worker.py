@@ -57,18 +57,21 @@ def run_worker(
 
         async def main() -> None:
             async with Outbox(address) as outbox, Outbox(address) as meter_outbox:
-                shared = config, admin, described, client, Metrics(families), outbox, meter_outbox
-                await _Worker(address, families, shared).run(host, port)
+                metrics = Metrics(families)
+                services = Services(config, admin, described, client, metrics, outbox, meter_outbox)
+                await _Worker(address, families, services).run(host, port)
 
         # Not asyncio.run, which would wait for threads that a lost server keeps busy.
         asyncio.new_event_loop().run_until_complete(main())
 
 
 class _Worker:
-    def __init__(self, address: KafkaAddress, families: Collection[str], shared: Any) -> None:
-        self._services = services = Services(*shared, lambda place: self._app.committed(place))  # type: ignore[call-arg]
+    def __init__(
+        self, address: KafkaAddress, families: Collection[str], services: Services
+    ) -> None:
+        self._services = services
         self._families, self._name = list(families), f"{socket.gethostname()}-{os.getpid()}"
-        self._owner = Owner(services, families, self._spawn)
+        self._owner = Owner(services, families, self._spawn, lambda p: self._app.committed(p))
         self._tasks: set[asyncio.Task[None]] = set()
         self._stop = asyncio.Event()
         self._failure: BaseException | None = None
@@ -79,7 +82,7 @@ class _Worker:
         kinds |= {kind for kind, _ in regressors_of(services.config) if "ni" in families}
         inputs = [topics.commands, *sorted({topics.readings(FEEDS[kind]) for kind in kinds})]
         agents = {"router": inputs, **{family: [topics.log(family)] for family in families}}
-        self._app = App(address, services.config, self._owner, agents)
+        self._app: App = App(address, services.config, self._owner, agents)
 
     async def run(self, host: str, port: int) -> None:
         services, loop = self._services, asyncio.get_running_loop()

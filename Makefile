@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint services services-stop chaos bench schemas
+
+demo: $(VENV)/.product
+	$(BIN)/gridcast demo --open $(ARGS)
+
+test: $(VENV)/.test
+	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+services: $(VENV)/.product
+	$(BIN)/python -m infra.services start
+
+services-stop: $(VENV)/.product
+	$(BIN)/python -m infra.services stop
+
+chaos: $(VENV)/.test
+	$(BIN)/python -m benchmarks.chaos $(ARGS)
+
+bench: $(VENV)/.test $(VENV)/.bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+schemas: $(VENV)/.product
+	$(BIN)/python -m gridcast_schemas.generate schemas
+
+$(VENV)/.product: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Gridcast needs Python 3.11 or later: make PYTHON=python3.12 ...")'
+	$(PYTHON) -m venv $(VENV)
+	@echo "Installing Gridcast into $(VENV); this takes a minute or two."
+	$(PIP) -e .
+	@touch $@
+
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.product
+	$(PIP) -e '.[$*]'
+	@touch $@
