@@ -1,0 +1,148 @@
+"""Everything that is said about a backtest, worked out a few series at a time."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+
+import polars as pl
+
+from gridcast.backtesting.energy import energy_scores, energy_sums
+from gridcast.backtesting.gaps import find_gaps
+from gridcast.backtesting.moe import overall_moe, weekly_moe
+from gridcast.backtesting.run import Backtest
+from gridcast.backtesting.scores import (
+    HEADLINE_LEADS,
+    KEYS,
+    daily_sums,
+    error,
+    scored_forecasts,
+    summarise,
+    with_naive,
+)
+from gridcast.backtesting.spikes import reliability, spike_scores, spike_sums
+from gridcast_schemas import Config
+
+WORST_DAYS = 8
+_ROWS_PER_PART = 4_000_000
+# Where one lead must stand for a family: the one that its users act on.
+_FOCUS_MINUTES = {"ni": 60, "lmp": 0, "load": 1440, "reactive": 1440, "meter": 60}
+_DAY = ["kind", "series", "day"]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    scores: pl.DataFrame  # `summarise`
+    days: pl.DataFrame  # `daily_sums`
+    moe: pl.DataFrame  # `overall_moe`, as medians over the ties
+    spikes: pl.DataFrame  # `spike_scores`
+    reliability: pl.DataFrame  # `reliability`
+    energy: pl.DataFrame  # `energy_scores`
+    gaps: pl.DataFrame  # `find_gaps`
+    # The rest is of the model and lead `in_focus`.
+    series: pl.DataFrame  # kind, series, count, mae, baseline_mae, coverage
+    worst: pl.DataFrame  # the scored rows of each family's worst days, with `day_mae`
+    flags: pl.DataFrame  # kind, flag, count
+
+
+def in_focus(table: pl.DataFrame) -> pl.DataFrame:
+    """Each family's rows of one model, `auto` if it is there, and one lead."""
+    model, lead = pl.col("model"), pl.col("lead")
+    distance = (lead - pl.col("kind").replace_strict(_FOCUS_MINUTES, return_dtype=pl.Int64)).abs()
+    choices = table.select(KEYS).unique().sort(model != "auto", model, distance, lead)
+    return table.join(choices.unique("kind", keep="first"), on=KEYS, maintain_order="left")
+
+
+def evaluate(
+    backtest: Backtest, config: Config, leads: Collection[int] | None, model_count: int
+) -> Evaluation:
+    rows = backtest.readings * model_count * len(leads or HEADLINE_LEADS)
+    found = defaultdict[str, list[pl.DataFrame]](list)
+    for part in _parts(backtest, config, 1 + rows // _ROWS_PER_PART):
+        scored = with_naive(scored_forecasts(part, leads), part.actuals).collect(engine="streaming")
+        found["days"].append(daily_sums(scored))
+        found["moe"].append(overall_moe(weekly_moe(scored.lazy())))
+        found["spikes"].append(spike_sums(scored, part.actuals))
+        found["energy"].append(energy_sums(part.pickup, part.actuals, leads))
+        found["gaps"].append(find_gaps(part.actuals))
+        focus = in_focus(scored)
+        found["series"].append(_by_series(focus))
+        found["worst"].append(_worst_days(focus))
+        found["flags"].append(_flag_counts(focus))
+    whole = {name: pl.concat(tables) for name, tables in found.items()}
+    days = whole["days"].group_by(*KEYS, "day").sum().sort(*KEYS, "day")
+    moe = whole["moe"].group_by("model", "lead")
+    return Evaluation(
+        scores=summarise(days),
+        days=days,
+        moe=moe.agg(
+            pl.col("moe", "schedule_moe", "limit").median(),
+            pl.col("weeks", "weeks_within_limit").sum(),
+        ).sort("model", "lead"),
+        spikes=spike_scores(whole["spikes"]),
+        reliability=reliability(whole["spikes"]),
+        energy=energy_scores(whole["energy"]),
+        gaps=whole["gaps"].sort("kind", "series"),
+        series=in_focus(whole["series"]).sort("kind", "series"),
+        worst=_worst_days(in_focus(whole["worst"])),
+        flags=in_focus(whole["flags"]).group_by("kind", "flag").agg(pl.col("count").sum()),
+    )
+
+
+def _parts(backtest: Backtest, config: Config, count: int) -> Iterator[Backtest]:
+    """Split by series, so that memory holds one part's rows at a time."""
+    for index in range(count):
+        own = pl.col("series").hash() % count == index if count > 1 else pl.lit(True)
+        yield replace(
+            backtest,
+            forecasts=backtest.forecasts.filter(own),
+            pickup=backtest.pickup.filter(own),
+            actuals=_with_sites(backtest.actuals.filter(own).collect(), config).lazy(),
+        )
+
+
+def _with_sites(actuals: pl.DataFrame, config: Config) -> pl.DataFrame:
+    """Add the local day, its peak, and the fixed prices that make a spike."""
+    overridden = cache(config.overridden)
+    names = actuals["series"].unique().to_list()
+    sites = [overridden(config.globs_for(name)) for name in names]
+    settings = pl.DataFrame(
+        [
+            pl.Series("series", names, pl.String),
+            pl.Series("timezone", [site.timezone for site in sites], pl.String),
+            pl.Series("spike_below", [site.lmp.spike_below for site in sites], pl.Float64),
+            pl.Series("spike_jump", [site.lmp.spike_jump for site in sites], pl.Float64),
+        ]
+    )
+    day = pl.coalesce(
+        pl.when(pl.col("timezone") == zone).then(
+            pl.col("time").dt.convert_time_zone(zone).dt.date()
+        )
+        for zone in {site.timezone for site in sites} or {"UTC"}
+    )
+    return (
+        actuals.join(settings, on="series")
+        .with_columns(day=day)
+        .with_columns(day_peak=pl.col("actual").abs().max().over(_DAY))
+    )
+
+
+def _by_series(focus: pl.DataFrame) -> pl.DataFrame:
+    return focus.group_by(*KEYS, "series").agg(
+        count=pl.len(),
+        mae=error("value").mean(),
+        baseline_mae=error("baseline").mean(),
+        coverage=pl.col("actual").is_between("q05", "q95").mean(),
+    )
+
+
+def _worst_days(focus: pl.DataFrame) -> pl.DataFrame:
+    days = focus.group_by(_DAY).agg(day_mae=error("value").mean())
+    ranked = days.sort("day_mae", "series", "day", descending=[True, False, False])
+    worst = ranked.group_by("kind").head(WORST_DAYS)
+    return focus.drop("day_mae", strict=False).join(worst, on=_DAY).sort("time")
+
+
+def _flag_counts(focus: pl.DataFrame) -> pl.DataFrame:
+    counts = focus.filter(pl.col("flags") != "").group_by(*KEYS, "flags").agg(count=pl.len())
+    return counts.select(*KEYS, "count", flag=pl.col("flags").str.split(",")).explode("flag")

@@ -1,0 +1,1 @@
+"""A backtest's results: in the terminal, and as one self-contained page without scripts."""
