@@ -50,6 +50,7 @@ class Dispatcher:
             observations = green_button.read(text, self._options, tally)
             return self._assemble("Green Button XML", observations, green_button.RULES, tally)
         is_json = start[0] == "{" or (start[0] == "[" and start[1:].lstrip()[:1] in "[]{")
+        is_json = is_json or 2 * start.count('\n{"') > start.count("\n")
         return self.read_grid((json_grid if is_json else delimited_grid)(text), file.stem, report)
 
     def _read_sheets(self, sheets: Iterator[Grid], stem: str, report: FileReport) -> None:
@@ -115,6 +116,9 @@ def _describe(table: Table, layout: Layout, tally: Tally) -> None:
         by_meaning.setdefault(f"{kind}{unit}", []).append(measure.column.label)
     for meaning, labels in by_meaning.items():
         tally.note(f"{meaning}: from {listed(dict.fromkeys(labels))}")
+    used = {measure.column.id for measure in layout.measures} | layout.columns_used()
+    if unused := [c.label for c in table.columns if c.id not in used and c.filled]:
+        tally.note(f"other columns: {listed(unused)}")
     ending = layout.rules.ending or layout.rules.hour_ending
     tally.note(f"times {'end' if ending else 'start'} their intervals")
     for caution in layout.cautions:

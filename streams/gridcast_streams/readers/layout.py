@@ -19,6 +19,7 @@ class Rules:
     ending: the stamps end their intervals.
     start_assumed: nothing says that they start them.
     hour_ending: the stamps are starts, worked out from numbered hours.
+    flags_repeats: each row says whether it is of the repeated autumn hour.
     lone_hour_first: the publisher gives the repeated autumn hour only once.
     filler_hour: the publisher invents the spring hour before the one that the clocks skip.
     duplicates: which of two rows for one interval counts, and `why_duplicates` there are any.
@@ -30,6 +31,7 @@ class Rules:
     ending: bool = False
     start_assumed: bool = False
     hour_ending: bool = False
+    flags_repeats: bool = False
     lone_hour_first: bool = False
     filler_hour: bool = False
     duplicates: str | None = None
@@ -102,3 +104,9 @@ class Layout:
     exclusions: Sequence[Exclusion] = ()
     decimal: str | None = None
     cautions: Sequence[str] = ()
+
+    def columns_used(self) -> set[str]:
+        """The ids of the columns that say where, when and what a row is."""
+        parts = [*vars(self).values(), *vars(self.clock).values()]
+        parts += [exclusion.rows for exclusion in self.exclusions]
+        return {id for p in parts if isinstance(p, pl.Expr) for id in p.meta.root_names()}

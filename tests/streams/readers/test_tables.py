@@ -247,3 +247,30 @@ def test_a_wrong_option_is_named(option):
 def test_a_title_row_never_names_a_series(tmp_path, title):
     readings, _ = read_text(tmp_path, f"{title}\n2024-01-13 00:00,4\n2024-01-13 01:00,8\n", **LOAD)
     assert set(readings["series"]) == {"site"}
+
+
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        ("Load in kW\ntime,value\n{0},1000\n{1},1000", ("site", 1)),
+        ("lat,lon,height,timezone\n52,13,38,GMT\n\ntime,load\n{0},1\n{1},1", ("site", 1)),
+        ("Site,North,South\nTime,kW,kW\n{0},1000,5\n{1},1000,5", ("North", 1)),
+        ("plant,time,MW\n11,{0},1\n12,{0},2\n11,{1},1\n12,{1},2", ("11", 1)),
+        ("town,line,time,MW\na,x,{0},1\na,y,{0},2\nb,x,{0},3\na,x,{1},4", ("a x", 1)),
+        ("time,From Quebec\n{0},45000\n{1},45001", ("From Quebec", 45000)),
+        ("Time,Start,End,MW\n{0},{0},{1},1", ("site", 1)),
+    ],
+)
+def test_titles_and_odd_columns_are_taken_for_what_they_are(tmp_path, text, first):
+    readings, _ = read_text(tmp_path, text.format("2024-01-13 00:00", "2024-01-13 01:00"), **LOAD)
+    assert readings.row(0) == ("load", first[0], at("2024-01-13 00:00"), 60, first[1], None)
+
+
+def test_a_zone_in_the_title_is_the_files_own(tmp_path):
+    readings, _ = read_text(tmp_path, "Time zone: Asia/Tokyo\n" + CLEAN, **LOAD)
+    assert timeline(readings)[0] == ("15:00", 1234.5)
+
+
+def test_a_blank_between_two_values_is_a_missing_reading(tmp_path):
+    text = "time,kWh\n2024-01-13T00:00Z,1\n2024-01-13T00:15Z,\n2024-01-13T00:30Z,2\n"
+    assert timeline(read_text(tmp_path, text)[0]) == [("00:00", 1), ("00:15", None), ("00:30", 2)]

@@ -37,7 +37,7 @@ def words(name: str) -> frozenset[str]:
     ['kwh', 'net', 'usage']
     """
     text = plain(name)
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", text)
     return frozenset(re.findall(r"[^\W_]+", f"{text} {spaced}".lower()))
 
 

@@ -64,7 +64,7 @@ def prices(table: Table, options: ReadOptions) -> Layout | None:
         rules=Rules(
             zone=CENTRAL,
             hour_ending=dispatch is None,
-            lone_hour_first=flag is not None,
+            flags_repeats=flag is not None,
             duplicates="first" if untyped else None,
             why_duplicates=TWO_ZONE_PRICES if untyped else Rules.why_duplicates,
         ),

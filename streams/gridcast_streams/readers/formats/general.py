@@ -1,5 +1,6 @@
 """Any other table: long, wide or a row per day. What it does not say, flags must."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -16,7 +17,7 @@ from gridcast_streams.readers.cells.numbers import parse_numbers
 from gridcast_streams.readers.cells.units import conversion, parse_unit, unit_in
 from gridcast_streams.readers.formats import general_values as meanings
 from gridcast_streams.readers.formats.general_clock import Timing, clock_of
-from gridcast_streams.readers.formats.general_series import series_column
+from gridcast_streams.readers.formats.general_series import series_columns
 from gridcast_streams.readers.layout import Exclusion, Layout, Measure
 from gridcast_streams.readers.options import ReadOptions
 from gridcast_streams.readers.report import NoReadingsError, listed
@@ -37,12 +38,14 @@ def any_table(table: Table, options: ReadOptions) -> Layout:
     unit = next((c for c in free if c.key in ("unit", "units", "uom") and c.filled), None)
     kind = _keyword_column(free, lambda cell: key(cell) in _KINDS, "kind", "variable", "metric")
     flow = _keyword_column(free, flow_of)
+    if flow and not _gives_direction(flow, table, options):
+        flow = None
     free = [column for column in free if column not in (unit, kind, flow)]
-    series = series_column(table, timing, free, [kind, flow], options)
-    free = [column for column in free if column != series]
+    series = series_columns(table, timing, free, [kind, flow], options)
+    free = [column for column in free if column not in series]
 
     stated = parse_unit(unit.filled[0]) if unit and not options.unit else None
-    stated = stated or (unit_in(flow.filled[0]) if flow else None)
+    stated = stated or (unit_in(flow.filled[0]) if flow else None) or _titled_unit(table)
     if kind:
         options = replace(options, kind="load")
     cautions: list[str] = []
@@ -50,7 +53,7 @@ def any_table(table: Table, options: ReadOptions) -> Layout:
         measures = _day_measures(timing, options, stated)
     else:
         columns, cautions = _value_columns(table, free, options, stated)
-        measures = _measures(columns, options, stated, series is not None)
+        measures = _measures(columns, options, stated, bool(series))
     _ask_for_flags(table, timing, measures, options)
     if kind is None:
         cautions += _unit_cautions(measures)
@@ -59,7 +62,7 @@ def any_table(table: Table, options: ReadOptions) -> Layout:
         clock=timing.clock,
         rules=timing.rules,
         measures=measures if series else _named_after_file(measures, table, options),
-        series=series.text if series else None,
+        series=_joined(series) if series else None,
         unit=unit.text.replace("", None) if unit and not options.unit else None,
         cautions=cautions,
     )
@@ -82,6 +85,23 @@ def chosen_measures(
     if not all(measure.kind for measure in measures):
         raise InputError(f"give {_NEEDS_KIND}")
     return measures if named_by_rows else _named_after_file(measures, table, options)
+
+
+def _joined(names: Sequence[Column]) -> pl.Expr:
+    return pl.concat_str([column.text for column in names], separator=" ", ignore_nulls=True)
+
+
+def _titled_unit(table: Table) -> str | None:
+    said = re.findall(r"\b(?:units?|uom|in|einheit|unité)\W+?\s*([^\s,;]{2,})", table.title_text)
+    return next(filter(None, map(parse_unit, said)), None)
+
+
+def _gives_direction(column: Column, table: Table, options: ReadOptions) -> bool:
+    """Series may be called "Solar 1" and "Solar 2"."""
+    if options.series_column and table.named(options.series_column) is column:
+        return False
+    named = column.words & {"direction", "flow", "register", "channel"}
+    return bool(named) or "import" in map(flow_of, set(column.filled))
 
 
 def _keyword_column(
@@ -124,6 +144,8 @@ def _value_columns(
                 "name one with --value-column"
             )
     chosen = chosen or numeric
+    if len({kinds[column] for column in chosen}) == 1:
+        chosen = [column for column in chosen if column.key == "value"] or chosen
     net = [column for column in chosen if "net" in column.words and not flow_of(column.name)]
     if net and any(flow_of(column.name) == "export" for column in chosen):
         return [c for c in chosen if not flow_of(c.name)], []
@@ -146,24 +168,26 @@ def _measures(
     given = parse_unit(options.unit or "")
     kinds = [options.kind or meanings.kind_of(column, stated or given) or "" for column in columns]
     per_kind = Counter(kinds)
-    netted = {
-        kind
-        for column, kind in zip(columns, kinds, strict=True)
-        if kind in _FLOWING and flow_of(column.name) == "export" and "net" not in column.words
-    }
-    measures = []
-    for column, kind in zip(columns, kinds, strict=True):
+    flows = _flows(columns, kinds)
+    alike = len({column.name for column in columns}) < len(columns)
+    measures, group = [], ""
+    for column, kind, flow in zip(columns, kinds, flows, strict=True):
         fits = given and (len(per_kind) == 1 or (kind and conversion(kind, given)))
-        unit = given if fits else meanings.unit_of(column) or stated
+        unit = given if fits else meanings.unit_of(column)
+        if unit is None and stated and (len(per_kind) == 1 or conversion(kind, stated)):
+            unit = stated
         if kind and conversion(kind, unit) is None:
             raise InputError(f"{column.label!r} is in {unit}, which is no unit of {kind}")
-        flow = flow_of(column.name) if kind in netted else None
         name = meanings.own_name(column, without_flow=flow is not None)
-        if flow is None and per_kind[kind] > 1:
+        # Columns of the same name are told apart by the row above the header.
+        group = (column.above or group) if alike and column.name else ""
+        if group:
+            name = f"{group} {name}".strip()
+        elif flow is None and per_kind[kind] > 1:
             name = name or column.label
         elif flow is None and (named_by_rows or options.series):
             name = ""
-        outwards = options.export_positive or flow_of(column.name) == "export"
+        outwards = options.export_positive or {"net", "export"} <= column.words
         measures.append(
             Measure(
                 column,
@@ -176,6 +200,21 @@ def _measures(
             )
         )
     return measures
+
+
+def _flows(columns: Sequence[Column], kinds: Sequence[str]) -> list[str | None]:
+    """The direction of each column that is one side of a net."""
+    flows = [
+        flow_of(column.name) if kind in _FLOWING and "net" not in column.words else None
+        for column, kind in zip(columns, kinds, strict=True)
+    ]
+    names = [
+        meanings.own_name(column, without_flow=True) if flow else None
+        for column, flow in zip(columns, flows, strict=True)
+    ]
+    sides = set(zip(names, flows, strict=True))
+    netted = {n for n, flow in sides if flow == "export" and (not n or (n, "import") in sides)}
+    return [flow if name in netted else None for name, flow in zip(names, flows, strict=True)]
 
 
 def _day_measures(timing: Timing, options: ReadOptions, stated: str | None) -> list[Measure]:

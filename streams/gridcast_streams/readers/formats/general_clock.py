@@ -37,10 +37,9 @@ class Timing:
     slots: tuple[tuple[Column, int], ...] = ()
 
 
-def _stamps(column: Column, chosen: bool = False) -> list[Stamp]:
-    """The first stamps of a column, if that is what it holds."""
-    numbers = chosen or names_time(column.name) or (not column.name and column.index == 0)
-    cells = column.filled[:_SAMPLE]
+def _stamps(column: Column, numbers: bool) -> list[Stamp]:
+    """The first distinct stamps of a column, if that is what it holds."""
+    cells = list(dict.fromkeys(column.filled))[:_SAMPLE]
     if not numbers and column.is_numeric and not any(cell.count(".") > 1 for cell in cells):
         return []
     found = [s for cell in cells if (s := parse_stamp(cell, numbers=numbers)) and s.wall > 0]
@@ -64,13 +63,22 @@ def _holds_times_of_day(column: Column) -> bool:
 def clock_of(table: Table, options: ReadOptions) -> Timing:
     chosen = _chosen_columns(table, options)
     pool = chosen or [c for c in table.columns if not _NOT_THE_INTERVAL.search(c.key)]
-    dated = {column: found for column in pool if (found := _stamps(column, column in chosen[:1]))}
+    dated = {column: found for column in pool if (found := _stamps(column, numbers=False))}
+    if not dated:
+        # Any number from 25,570 up could be a date, so numbers are the last resort.
+        named = [c for c in pool if c in chosen[:1] or names_time(c.name) or c.label == "column 1"]
+        dated = {column: found for column in named if (found := _stamps(column, numbers=True))}
     others = [column for column in pool if column not in dated]
+    timed = [found[0].wall for found in dated.values() if any(each.wall % DAY for each in found)]
 
     def merit(column: Column) -> tuple[bool, ...]:
-        stamps = dated[column]
-        zoned = stamps[0].offset is not None or zone_in(column.name) == "UTC"
-        return any(stamp.wall % DAY for stamp in stamps), not _is_end(column), zoned
+        first = dated[column][0]
+        # The first rows may all start at midnight, where only their ends show a time of day.
+        has_time = any(stamp.wall % DAY for stamp in dated[column]) or (
+            first.has_clock and any(0 < wall - first.wall <= HOUR for wall in timed)
+        )
+        zoned = first.offset is not None or zone_in(column.name) == "UTC"
+        return has_time, zoned, not _is_end(column), bool(column.words & _STARTS)
 
     if dated:
         stamp = max(dated, key=merit)
@@ -221,8 +229,11 @@ def _slots(columns: list[Column], options: ReadOptions) -> tuple[tuple[Column, i
 
 def _with_zone(table: Table, timing: Timing, options: ReadOptions) -> Timing:
     clock, rules, columns = timing.clock, timing.rules, timing.columns
-    headings = (text for column in columns[:1] for text in (column.name, column.below))
+    titled = re.search(r"(?:time ?zone\W+|times? (?:are |is )?in )([-+\w/:]+)", table.title_text)
+    headings = [columns[0].name, columns[0].below, titled[1] if titled else ""]
     zone = next(filter(None, map(zone_in, headings)), None)
+    if titled and "/" in titled[1]:
+        zone = zone or next((z for z in available_timezones() if z.lower() == titled[1]), None)
     zoned = timing.zoned or zone is not None
     if named := table.find("time zone", "tz", "utc offset", "offset"):
         columns = [*columns, named]

@@ -21,14 +21,14 @@ _WORDS = {
     "load": {"load", "demand"},
 }
 _NOT_VALUES = {
-    *("cost", "costs", "charge", "charges", "amount", "tariff", "rate", "forecast", "forecasted"),
+    *("cost", "costs", "charges", "amount", "tariff", "rate", "forecast", "forecasted"),
     *("congestion", "loss", "losses", "component", "mcc", "mlc", "mva", "kva", "kvah", "voltage"),
     *("frequency", "factor", "pf", "quality", "flag", "status", "version", "index", "unnamed"),
     *("latitude", "longitude", "lat", "lon", "holiday", "weekday", "weekend", "apparent", "feels"),
     *("gust", "gusts", "direction", "wet", "co2", "notes", "remarks", "comment", "estimated"),
 }
 _CALENDAR = re.compile(
-    r"year|month|week|day|dayofweek|dow|hour|minutes?|period|interval|duration|row|n|no|nr|dst"
+    r"year|month|week|day|dayofweek|dow|hour|minutes?|period|interval|duration|row|no|nr|dst"
     r"|(meter|site|node|pnode|station|zone|location|pt|esi|customer|account|device)?(id|no|number)"
 )
 _MONTH = re.compile(r"[a-z]{3}|.*(uary|ber)|march|april|june|july|august|sept")
@@ -50,7 +50,8 @@ def is_value(column: Column) -> bool:
     """Whether a column holds numbers, and is not named like a cost, an id or a forecast."""
     an_id = re.search(r"[\W_](id|code|number)$", column.name.lower())
     named_otherwise = column.words & _NOT_VALUES or _CALENDAR.fullmatch(column.key) or an_id
-    return column.is_numeric and not named_otherwise
+    money = re.search("[$€£]", column.name) and not kind_of(column)
+    return column.is_numeric and not named_otherwise and not money
 
 
 def is_plain_number(column: Column) -> bool:

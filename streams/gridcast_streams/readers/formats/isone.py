@@ -73,7 +73,7 @@ def express(table: Table, options: ReadOptions) -> Layout | None:
     return Layout(
         format="ISO New England",
         clock=clock,
-        rules=Rules(zone=EASTERN, hour_ending=hourly is not None),
+        rules=Rules(zone=EASTERN, hour_ending=hourly is not None, flags_repeats=hourly is not None),
         measures=measures_of(table, spellings, series),
         series=name.text if name else None,
         decimal="point",

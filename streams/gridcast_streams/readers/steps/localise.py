@@ -107,7 +107,7 @@ def _place_repeated(
     tally: Tally,
 ) -> pl.DataFrame:
     columns = [*repeated.columns, "time"]
-    values = _with_passes(repeated.with_columns(night=(_WALL + DAY // 2) // DAY), plain)
+    values = _with_passes(repeated.with_columns(night=(_WALL + DAY // 2) // DAY), plain, rules)
     open_, settled = split(values, pl.col("second").is_null())
     if open_.height:
         choice = options.repeated_hour
@@ -137,7 +137,7 @@ def _place_repeated(
     )
 
 
-def _with_passes(repeated: pl.DataFrame, plain: pl.DataFrame) -> pl.DataFrame:
+def _with_passes(repeated: pl.DataFrame, plain: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     """Add `second`: whether a row is of the second pass through the hour; null if nothing tells.
 
     A mark on the rows tells. So does their order, if the rows around them run in time order.
@@ -180,7 +180,7 @@ def _with_passes(repeated: pl.DataFrame, plain: pl.DataFrame) -> pl.DataFrame:
     # Where the two rows of a stamp agree, their order does not matter.
     alike = ((turns == 2) & (pl.col("value").n_unique().over(*_NIGHT, "wall") == 1)).alias("alike")
     second = (
-        pl.when(pl.col("repeated").any().over(_NIGHT))
+        pl.when(pl.col("repeated").any().over(_NIGHT) | (once & rules.flags_repeats))
         .then("repeated")
         .when(pl.col("alike").all().over(_NIGHT))
         .then(pl.col("turn") == 1)

@@ -17,6 +17,13 @@ _BLANK = "no value"
 def resample(values: pl.DataFrame, ending: bool, minutes: int | None, tally: Tally) -> pl.DataFrame:
     """Take values sorted by channel and time, without duplicates; give one row an interval."""
     values = values.with_columns(group=pl.struct(SERIES).rle_id(), line=pl.struct(CHANNEL).rle_id())
+    if values["value"].has_nulls():
+        # Blanks may be padding between coarser values, but a few values cannot show that.
+        few = _VALUE.count().over("line") < 4
+        closest = _TIME.diff().min().over("line")
+        values = values.with_columns(
+            _SECONDS.fill_null(pl.when(few & (closest <= HOUR)).then(closest))
+        )
     blanks, values = split(values, _VALUE.is_null())
     if values.is_empty():
         tally.skip_values(_BLANK, blanks, "unused")

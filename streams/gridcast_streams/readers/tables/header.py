@@ -30,42 +30,45 @@ def find_header(head: Sequence[Record], time_name: str | None) -> tuple[int | No
         dated.append(is_dated(cells))
         if sum(dated) > _ENOUGH_DATA_ROWS:
             break
-    best: tuple[bool, bool, int] | None = None
-    header = None
+    rows = [cells for (_, cells), is_data in zip(head, dated, strict=False) if is_data]
+    # Titles may have dates too; a row well below them shows what the data looks like.
+    typical = rows[2 * len(rows) // 3] if rows else []
+    scores = {}
     for at, (_, cells) in enumerate(head[: len(dated)]):
-        if dated[at]:
-            continue
-        filled = [cell for cell in cells if cell]
-        timed = any(len(cell) < 60 and names_time(cell) for cell in filled)
-        below = next((n for n in range(at + 1, at + 1 + _LOOK_AHEAD) if dated[n : n + 1] == [1]), 0)
-        data_width = sum(map(bool, head[below][1])) if below else 0
-        if time_name and len(cells) > 1 and key(time_name) in map(key, filled):
-            timed = True
-        if _is_personal(cells, head[below][1] if below else ()):
-            continue
-        if len(cells) < 2 or 2 * len(filled) < data_width or filled[0].startswith("sep="):
-            continue
-        if timed:
-            plausible = len(filled) > 1
-        else:
-            plausible = (
-                bool(below) and not any(dated[:at]) and _may_be_header(cells, head[below][1])
-            )
-        score = (bool(below), timed, len(filled))
-        if plausible and (best is None or score > best):
-            best, header = score, at
+        if not dated[at] and len(cells) > 1:
+            near_data = any(dated[at + 1 : at + 1 + _LOOK_AHEAD])
+            score = _score(cells, typical, near_data, not any(dated[:at]), time_name)
+            if score:
+                scores[at] = score
+    header = max(scores, key=scores.__getitem__, default=None)
     start = 0 if header is None else header + 1
     return header, next((at for at in range(start, len(dated)) if dated[at]), None)
 
 
-def _is_personal(cells: Sequence[str], data: Sequence[str]) -> bool:
-    """A header may have a column "Name" too, but then it has one for the time, over dates."""
-    if not any(_PERSONAL.match(key(cell)) for cell in cells[:4]):
-        return False
-    pairs = zip(cells, data, strict=False)
-    if any(names_time(name) and is_dated([cell]) for name, cell in pairs):
-        return False
-    return sum(map(bool, cells)) < 3 or not any(map(names_time, cells))
+def _score(
+    cells: Sequence[str], data: Sequence[str], near_data: bool, first: bool, time_name: str | None
+) -> tuple[int, ...] | None:
+    """How well a row would do as the header of this data; None if it cannot be."""
+    filled = [cell for cell in cells if cell]
+    if 2 * len(filled) < sum(map(bool, data)) or filled[0].startswith("sep="):
+        return None
+    times = [
+        at
+        for at, cell in enumerate(cells)
+        if 0 < len(cell) < 60 and (names_time(cell) or (time_name and key(cell) == key(time_name)))
+    ]
+    over_dates = any(is_dated(data[at : at + 1]) for at in times)
+    personal = any(_PERSONAL.match(key(cell)) for cell in cells[:4])
+    if personal and not over_dates and (len(filled) < 3 or not times):
+        return None
+    plausible = len(filled) > 1 if times else near_data and first and _may_be_header(cells, data)
+    if not plausible:
+        return None
+    return near_data, _width(cells) >= _width(data), over_dates, bool(times), len(filled)
+
+
+def _width(cells: Sequence[str]) -> int:
+    return max((at + 1 for at, cell in enumerate(cells) if cell), default=0)
 
 
 def _may_be_header(cells: Sequence[str], data: Sequence[str]) -> bool:
