@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 
 from gridcast.dashboard.names import NameIndex
-from gridcast_schemas import Config, Forecast
+from gridcast_schemas import Alert, Config, Forecast
 from gridcast_schemas.commands import Intervention
 from gridcast_schemas.config import matches
 from gridcast_schemas.errors import InputError
@@ -48,9 +48,10 @@ class Answers:
         shown = episodes[:_EPISODES_SHOWN]
         return {
             "timezone": self.config.timezone,
-            "timezones": {alert.series: self._zone(alert.series) for alert in (*shown, *changes)},
+            "timezones": {alert.series: self.zone(alert.series) for alert in (*shown, *changes)},
             "open_episodes": len(episodes),
             "episodes": shown,
+            "easing": self._easing(shown),
             "alerts": changes,
             "families": [self._family(family) for family in FAMILIES],
             "workers": [
@@ -66,7 +67,7 @@ class Answers:
 
     def series(self, family: str, query: str, limit: int) -> Answer:
         found = self.indexes[family].search(query)
-        forecasts = self.board.latest_many(family, found[:limit], self._main_model(family))
+        forecasts = self.board.latest_many(family, found[:limit], self.main_model(family))
         return {
             "matches": len(found),
             "series": [
@@ -93,7 +94,7 @@ class Answers:
             "models": self.board.models(family),
             "stale": self.board.is_stale(family, series),
             "history": {
-                "model": self._main_model(family),
+                "model": self.main_model(family),
                 "start": to_instant(trail.times[0]),
                 "actual": _short(trail.actuals.tolist()),
                 "earlier": {lead: _short(past.tolist()) for lead, past in trail.earlier.items()},
@@ -111,17 +112,23 @@ class Answers:
         return {"commands": list(filter(applies, self.board.commands()))}
 
     def _latest(self, family: str, series: str, model: str | None) -> Forecast:
-        model = model or self._main_model(family)
+        model = model or self.main_model(family)
         if found := self.board.latest(family, series, model):
             return found
         raise NotFoundError(f"no {family} forecast of {series!r} by the model {model!r}")
 
-    def _main_model(self, family: str) -> str:
+    def main_model(self, family: str) -> str:
         models = self.board.models(family)
         return "auto" if "auto" in models or not models else models[0]
 
-    def _zone(self, series: str) -> str:
+    def zone(self, series: str) -> str:
         return self.config.for_series(series).timezone
+
+    def _easing(self, episodes: list[Alert]) -> list[str]:
+        """An episode stays open for a while after its last warning, whose figures are then old."""
+        warned = {alert.series: alert.origin for alert in episodes}
+        latest = self.board.latest_many("lmp", list(warned), self.main_model("lmp"))
+        return [forecast.series for forecast in latest if forecast.origin > warned[forecast.series]]
 
     def _family(self, family: str) -> Answer:
         health = self.board.health(family)

@@ -11,6 +11,7 @@ from aiohttp import web
 from gridcast.dashboard.answers import Answer, Answers, NotFoundError
 from gridcast.dashboard.events import Feed
 from gridcast.dashboard.guards import Handler
+from gridcast.dashboard.pickup import CHOICES, groups, pickup
 from gridcast_schemas import Command
 from gridcast_schemas.errors import GridcastError, InputError, ServerError
 from gridcast_schemas.kinds import choose_families
@@ -62,6 +63,14 @@ def _whole(request: web.Request, name: str, default: int, most: int) -> int:
     return int(text)
 
 
+def _number(request: web.Request, name: str) -> float | None:
+    text = _text(request, name)
+    try:
+        return float(text) if text else None
+    except ValueError:
+        raise InputError(f"`{name}` must be a number") from None
+
+
 def _family(request: web.Request) -> str:
     return choose_families([_required(request, "family")])[0]
 
@@ -79,6 +88,8 @@ class Api:
             web.get("/api/v1/overview", self.overview),
             web.get("/api/v1/series", self.series),
             web.get("/api/v1/forecast", self.forecast),
+            web.get("/api/v1/groups", self.groups),
+            web.get("/api/v1/pickup", self.pickup),
             web.get("/api/v1/commands", self.commands),
             web.post("/api/v1/commands", self.command),
             web.get("/api/v1/events", self.events, allow_head=False),
@@ -102,6 +113,18 @@ class Api:
     async def forecast(self, request: web.Request) -> web.Response:
         chosen = _family(request), _required(request, "series"), _text(request, "model") or None
         return await self._answer(self._answers.forecast, *chosen)
+
+    async def groups(self, request: web.Request) -> web.Response:
+        query, limit = _text(request, "q"), _whole(request, "limit", 30, 500)
+        return await self._answer(groups, self._answers, query, limit)
+
+    async def pickup(self, request: web.Request) -> web.Response:
+        given = [(name, value) for name in CHOICES if (value := _text(request, name))]
+        if len(given) != 1:
+            raise InputError(f"give exactly one of the parameters {', '.join(CHOICES)}")
+        hours, limit_kw = _number(request, "outage_hours"), _number(request, "limit_kw")
+        chosen = given[0], _text(request, "model") or None, 4 if hours is None else hours, limit_kw
+        return await self._answer(pickup, self._answers, *chosen)
 
     async def commands(self, request: web.Request) -> web.Response:
         return await self._answer(self._answers.commands, _text(request, "series") or None)

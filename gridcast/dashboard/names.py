@@ -4,6 +4,7 @@ import fnmatch
 import re
 import threading
 import time
+from collections.abc import Collection
 
 from gridcast_streams.store import Board
 
@@ -22,9 +23,12 @@ class NameIndex:
         self._good_until = self._not_before = 0.0
         self._lock = threading.Lock()
 
-    def names(self) -> list[str]:
-        """All of them, sorted."""
-        return self._current()[0]
+    def matching(self, globs: Collection[str]) -> list[str]:
+        """The names that match any glob as in the configuration, in one pass over them."""
+        plain = set(globs)
+        patterns = [fnmatch.translate(glob) for glob in plain if re.search(r"[*?\[]", glob)]
+        fits = re.compile("|".join(patterns) or "(?!)").match
+        return [name for name in self._current()[0] if name in plain or fits(name)]
 
     def search(self, query: str) -> list[str]:
         """The names that hold the text, or match it as a glob, in any case; an equal one first."""

@@ -18,7 +18,13 @@ _INTERVALS_BEFORE_SPIKE = 4
 
 
 def demo_config(prefix: str) -> Config:
-    return msgspec.convert({"prefix": prefix, "lmp": {"spike_above": SPIKE_ABOVE}}, Config)
+    homes = [f"SIM_HOME_{number:03}" for number in range(1, METERS + 1)]
+    transformers = {
+        f"SIM_TRANSFORMER_{i + 1}": homes[6 * i : 6 * i + 6] for i in range(METERS // 6)
+    }
+    meter = {"transformers": transformers, "feeders": {"SIM_FEEDER": list(transformers)}}
+    settings = {"prefix": prefix, "lmp": {"spike_above": SPIKE_ABOVE}, "meter": meter}
+    return msgspec.convert(settings, Config)
 
 
 def live_from() -> int:

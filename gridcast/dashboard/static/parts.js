@@ -1,0 +1,62 @@
+// Pieces that several views use.
+
+import { h } from "./dom.js";
+import { ago, moment, number, percent, words } from "./format.js";
+import { choose, state } from "./state.js";
+
+export const chip = (text, tone = "") => h("span.chip", { class: tone }, text);
+export const note = (...text) => h("p.note", {}, text);
+
+export function panel(title, tools, ...body) {
+  return h("section.panel", {}, h("header", {}, h("h2", {}, title), tools), body);
+}
+
+export function figure(label, value, unit, detail, tone) {
+  const amount = h("strong", { class: tone }, value, unit && h("small", {}, ` ${unit}`));
+  return h("div.figure", {}, h("span.note", {}, label), amount, h("span.note", {}, detail));
+}
+
+/** The columns after the first `textColumns` align to the right. A row may have a `key`. */
+export function table(label, header, rows, textColumns = 1) {
+  const line = (tag, cells) =>
+    h("tr", { key: cells.key }, cells.map((cell, i) => h(tag, { class: i < textColumns && "text" }, cell)));
+  const body = h("tbody", {}, rows.map((row) => line("td", row)));
+  const props = { tabindex: 0, role: "group", "aria-label": label };
+  return h("div.scroll", props, h("table", {}, h("thead", {}, line("th", header)), body));
+}
+
+export const bar = (share, tone = "") => h("span.bar", { class: tone, share });
+
+/** The value of a control: one of `options`, which are pairs of a value and its label. */
+export function chosen(name, options, fallback = options[0][0]) {
+  const value = state.choices[name];
+  return options.some(([option]) => option === value) ? value : fallback;
+}
+
+export function buttons(label, name, options, current) {
+  const button = ([value, text]) =>
+    h("button", { "aria-pressed": String(value === current), onclick: () => choose(name, value) }, text);
+  const group = h("span.buttons", { role: "group", "aria-label": label }, options.map(button));
+  return h("span.control", {}, h("span.note", { "aria-hidden": "true" }, label), group);
+}
+
+/** A simulated grid runs on a clock of its own, so its age means nothing. */
+export function asOf(time, zone) {
+  return moment(time, zone) + (state.overview.simulated ? "" : ` · ${ago(time)}`);
+}
+
+export const flagName = (flag) => words(flag.split(":")[0]);
+
+/** The running scores of a series or a family. */
+export function scoreFigures(score, unit, baseline) {
+  if (score?.mae == null) return [figure("Error", "–", "", "no forecast scored yet")];
+  const change = score.baseline_mae > 0 ? score.mae / score.baseline_mae - 1 : null;
+  const even = change == null || Math.abs(change) < 0.005;
+  const against = even ? percent(change) : `${change > 0 ? "+" : ""}${percent(change)}`;
+  const tone = even ? "" : change < 0 ? "good" : "watch";
+  return [
+    figure("Mean error", number(score.mae), "", unit),
+    figure(`vs ${words(baseline)}`, against, "", `its error ${number(score.baseline_mae)}`, tone),
+    figure("In 90% band", percent(score.coverage), "", "of actuals"),
+  ];
+}

@@ -1,0 +1,138 @@
+// One series: its forecast, how earlier ones turned out, and what its family adds.
+
+import { resource } from "./api.js";
+import { chart } from "./chart.js";
+import { commandsPanel } from "./commands.js";
+import { h } from "./dom.js";
+import { episodeCard } from "./episodes.js";
+import { TITLES, clock, fixed, moment, number, percent, span, words } from "./format.js";
+import { asOf, bar, buttons, chip, chosen, figure, flagName } from "./parts.js";
+import { note, panel, scoreFigures, table } from "./parts.js";
+import { pickupPanel } from "./pickup.js";
+import { similarDaysPanel } from "./similar.js";
+import { choose, link, state } from "./state.js";
+import { forecastChart, isOld, spikeChart, times } from "./traces.js";
+
+const CHART_TITLES = {
+  lmp: "Real-time price",
+  ni: "Net interchange, import positive",
+  load: "Active power, P",
+  reactive: "Reactive power, Q",
+  meter: "Net energy per interval",
+};
+const COMPANIONS = { load: "reactive", reactive: "load" };
+const HISTORY = [[3, "3 h"], [12, "12 h"], [24, "24 h"], [96, "All"]];
+const AHEAD = [[48, "48 h"], [168, "7 days"]];
+
+export function seriesView(family, series, model) {
+  const { data: answer, error } = resource(`series ${family} ${series}`, "forecast", { family, series, model });
+  if (!answer) return [h("h1.name", {}, series), h("p.empty", {}, error ? `There is ${error}.` : "Loading…")];
+  const { forecast } = answer;
+  const episode = family === "lmp" && state.overview.episodes.find((alert) => alert.series === series);
+  const leads = Object.keys(answer.history.earlier).map((lead) => [Number(lead), span(lead)]);
+  const horizon = (forecast.value.length * forecast.minutes) / 60;
+  const view = {
+    backHours: chosen("history", HISTORY, horizon <= 4 ? 12 : 24),
+    lead: chosen("lead", leads, 60),
+    // Every so often a forecast reaches a week ahead; the chart should not jump with it unasked.
+    aheadHours: chosen("ahead", AHEAD),
+  };
+  const tools = [horizon > 48 && buttons("Ahead", "ahead", AHEAD, view.aheadHours), buttons("History", "history", HISTORY, view.backHours), buttons("Earlier forecast", "lead", leads, view.lead)];
+  return [
+    heading(answer),
+    episode && episodeCard(episode),
+    h("div.panel.figures", {}, headlineFigures(answer)),
+    panel(CHART_TITLES[family], tools, chart(forecastChart(answer, view))),
+    forecast.spike_probability && panel("Spike probability", null, chart(spikeChart(answer), "small")),
+    companion(family, series, view),
+    forecast.pickup && pickupPanel({ meter: series, model }, forecast.pickup),
+    h("div.pair", {}, forecast.weights && weightsPanel(forecast), earlierPanel(answer), forecast.peaks && peaksPanel(answer)),
+    family === "load" && similarDaysPanel(answer),
+    family in COMPANIONS && commandsPanel(answer),
+    valuesPanel(answer),
+  ];
+}
+
+function heading({ forecast, models, stale, timezone }) {
+  const { kind, series, origin, minutes } = forecast;
+  const old = !state.overview.simulated && isOld(origin, minutes);
+  const option = (name) => h("option", { value: name, selected: name === forecast.model }, name);
+  const onchange = (event) => (location.hash = link(kind, { series, model: event.target.value }));
+  return h(
+    "header.heading",
+    {},
+    h("h1.name", {}, series),
+    stale ? chip("stale: no new readings", "spike") : old && chip("old data", "watch"),
+    forecast.replayed && chip("replayed"),
+    h("span.flags", {}, [...new Set(forecast.flags.map(flagName))].map((flag) => chip(flag, "watch"))),
+    h("span.note", {}, `${TITLES[kind]}, as of ${asOf(origin, timezone)}`),
+    models.length > 1 && h("label.control", {}, h("span.note", {}, "Model"), h("select", { onchange }, models.map(option))),
+  );
+}
+
+function headlineFigures({ forecast, unit, timezone, baseline }) {
+  const { spike_probability: chances, power_factor: factors } = forecast;
+  const range = `${number(forecast.q05[0])} to ${number(forecast.q95[0])}`;
+  return [
+    figure("Latest actual", number(forecast.actual), "", unit),
+    figure(`Next, ${clock(forecast.origin, timezone)}`, number(forecast.value[0]), "", range, "accent"),
+    forecast.kind === "ni" && figure("Schedule", number(forecast.baseline[0]), "", unit),
+    chances && figure("Spike probability", percent(chances[0]), "", `above ${number(forecast.threshold)}`, forecast.alert?.[0]),
+    factors && figure("Power factor", fixed(factors[0], 3), "", "next interval"),
+    scoreFigures(forecast.score, unit, baseline),
+  ];
+}
+
+/** Q beside P, and P beside Q. */
+function companion(family, series, view) {
+  const other = COMPANIONS[family];
+  if (!other) return null;
+  const found = resource(`companion ${series}`, "series", { family: other, q: series, limit: 5 });
+  if (!found.data?.series.some((entry) => entry.series === series)) return null;
+  const answer = resource(`series ${other} ${series}`, "forecast", { family: other, series }).data;
+  if (!answer) return null;
+  const factor = answer.forecast.power_factor?.[0];
+  const title = h("a", { href: link(other, { series }) }, CHART_TITLES[other]);
+  const tools = factor != null && h("span.note", {}, `power factor ${fixed(factor, 3)}`);
+  return panel(title, tools, chart(forecastChart(answer, view), "small"));
+}
+
+function weightsPanel({ weights, model }) {
+  const ranked = Object.entries(weights).sort(([a], [b]) => a.localeCompare(b));
+  const rows = ranked.map(([name, share]) => [name, bar(share), percent(share, 1)]);
+  return panel(`Weights behind ${model}`, h("span.note", {}, "next interval"), table("Weights", ["Model", "", "Share"], rows, 2));
+}
+
+function earlierPanel({ history, unit }) {
+  const rows = Object.entries(history.earlier).map(([lead, values]) => {
+    const errors = values.flatMap((value, i) => (value == null || history.actual[i] == null ? [] : value - history.actual[i]));
+    const mean = (items) => items.reduce((sum, item) => sum + item, 0) / items.length;
+    const sizes = errors.map(Math.abs);
+    return [`${span(lead)} before`, errors.length, number(mean(sizes)), number(mean(errors)), number(Math.max(...sizes))];
+  });
+  const header = ["Made", "Count", "Mean error", "Bias", "Worst"];
+  const tools = h("span.note", {}, `${history.model}, in ${unit}`);
+  return panel("Earlier forecasts", tools, table("Earlier forecasts", header, rows));
+}
+
+function peaksPanel({ forecast, timezone, unit }) {
+  const rows = forecast.peaks.slice(0, 3).map((peak) => [moment(peak.time, timezone), number(peak.value)]);
+  return panel("Daily peaks ahead", null, table("Daily peaks", ["Time", unit], rows));
+}
+
+function valuesPanel({ forecast, timezone, unit, baseline }) {
+  const open = Boolean(state.choices.values);
+  const columns = ["value", "q05", "q25", "q75", "q95", "baseline"];
+  const rows = () =>
+    times(forecast.origin, forecast.minutes, forecast.value.length).map((time, i) => [
+      moment(time, timezone),
+      ...columns.map((name) => number(forecast[name][i])),
+    ]);
+  const header = ["Interval from", "forecast", ...columns.slice(1, -1), words(baseline)];
+  return h(
+    "details.panel",
+    { open, ontoggle: (event) => choose("values", event.target.open) },
+    h("summary", {}, "The forecast as a table"),
+    open && [note(`In ${unit}.`), table("Forecast", header, rows())],
+  );
+}
