@@ -8,7 +8,7 @@ from typing import Any
 
 from kafka import KafkaAdminClient, TopicPartition
 from kafka.admin import OffsetSpec
-from kafka.errors import KafkaError, TopicAlreadyExistsError
+from kafka.errors import KafkaError, KafkaTimeoutError, TopicAlreadyExistsError
 
 from gridcast_schemas import Config
 from gridcast_schemas.errors import ServerError
@@ -20,8 +20,21 @@ from gridcast_streams.bus.address import KafkaAddress
 MAX_RECORD_BYTES = 2 * MAX_MESSAGE_BYTES
 CONNECT_MS = 4000
 
-# The client logs each failed attempt; we report the outcome instead.
-logging.getLogger("kafka").setLevel(logging.CRITICAL)
+_CAUSES = {
+    "AuthenticationFailed": "it refused the user name or password",
+    "UnsupportedSaslMechanism": "it does not offer this SASL mechanism",
+    "CERTIFICATE_VERIFY_FAILED": "its certificate is not trusted; name its authority with ?ca=FILE",
+}
+
+
+class _CauseFinder(logging.Handler):
+    """The client logs why each attempt failed, and then raises a bare time-out."""
+
+    cause: str | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        self.cause = next((cause for sign, cause in _CAUSES.items() if sign in text), self.cause)
 
 
 @dataclass(frozen=True)
@@ -33,17 +46,16 @@ class TopicInfo:
 @contextmanager
 def reaching_kafka(address: KafkaAddress) -> Iterator[None]:
     """Turn the client's errors into one clear line."""
+    finder, logger = _CauseFinder(), logging.getLogger("kafka")
+    logger.addHandler(finder)
     try:
         yield
     except KafkaError as error:
-        name = type(error).__name__
-        if "Authentication" in name or "Sasl" in name:
-            raise ServerError(f"Kafka at {address} refused the user name or password") from None
-        secured = address.security["security_protocol"] != "PLAINTEXT"
-        hint = "check the certificates and the login" if secured else "start it"
-        raise ServerError(
-            f"cannot use Kafka at {address} ({name}): {hint}, or set --kafka or GRIDCAST_KAFKA"
-        ) from None
+        usual = "no answer" if isinstance(error, KafkaTimeoutError) else type(error).__name__
+        cause = finder.cause or f"{usual}; start it, or set --kafka or GRIDCAST_KAFKA"
+        raise ServerError(f"cannot use Kafka at {address}: {cause}") from None
+    finally:
+        logger.removeHandler(finder)
 
 
 class Admin:

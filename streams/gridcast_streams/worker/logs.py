@@ -43,5 +43,6 @@ def set_up_logs(level: str) -> None:
     handler.setFormatter(plain if sys.stderr.isatty() else _JsonFormatter())
     handler.addFilter(_Throttle())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.getLogger("kafka").propagate = False  # its failures are reported by their outcome
     logging.captureWarnings(True)
     logging.getLogger("gridcast_streams").setLevel(level.upper())
