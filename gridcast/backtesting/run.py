@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from gridcast.backtesting.spool import Spool
 from gridcast_schemas import Command, Rejection
 from gridcast_schemas.errors import ConfigError
+from gridcast_schemas.kinds import CONTEXT
 from gridcast_schemas.limits import MAX_MAGNITUDE
 from gridcast_schemas.time import format_minutes
 from gridcast_streams.batch import Batch
@@ -32,7 +33,7 @@ class Backtest:
     actuals: pl.LazyFrame  # kind, series, time, minutes, actual: the last issue of each reading
     alerts: int
     rejections: Counter[str]  # by reason
-    readings: int  # of the families that were forecast
+    readings: int  # of the families that were forecast, and of their context
 
 
 def check_leads(leads: Collection[int] | None, pipeline: Pipeline) -> None:
@@ -67,10 +68,11 @@ def run_backtest(
         pickup = Spool(folder / "pickup", PICKUP_SCHEMA)
         readings = Spool(folder / "readings", NATIVE_SCHEMA)
         alerts, reasons = 0, Counter[str]()
+        kinds = [kind for family in pipeline.engines for kind in (family, *CONTEXT[family])]
 
         def keeping_actuals() -> Iterator[pl.DataFrame]:
             for frame in frames:
-                readings.add(frame.filter(pl.col("kind").is_in(list(pipeline.engines))))
+                readings.add(frame.filter(pl.col("kind").is_in(kinds)))
                 yield frame
 
         with (

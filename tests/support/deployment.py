@@ -20,7 +20,7 @@ from gridcast_streams.store import Board, connect
 GRIDCAST = [sys.executable, "-m", "gridcast"]
 
 
-def wait_for(condition, what="a condition", seconds=180):
+def wait_for(condition, what="a condition", seconds=300):
     """Returns the condition's first true result."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):
@@ -97,9 +97,10 @@ class Deployment:
                 text = message if isinstance(message, bytes) else msgspec.json.encode(message)
                 producer.send(topic, text)
 
-    def drain(self, families=FAMILIES, seconds=300):
+    def drain(self, families=FAMILIES, inputs=None, seconds=300):
         """Wait until the workers have processed all that was sent so far."""
-        inputs = {*map(self.topics.readings, FEED_NAMES), self.topics.commands}
+        if inputs is None:
+            inputs = {*map(self.topics.readings, FEED_NAMES), self.topics.commands}
         with self.admin() as admin:
             described = admin.describe()
             for topics in inputs, set(map(self.topics.log, families)):

@@ -1,8 +1,5 @@
 """Loads the compiled loops before the first real reading has to wait for them."""
 
-import gc
-from collections.abc import Iterable
-
 import numpy as np
 
 from gridcast_schemas import Config
@@ -15,24 +12,20 @@ from gridcast_streams.router import decode_messages
 _HOURS = 10 * 24  # enough to reach each family's first refit
 
 
-def warm_up(config: Config, families: Iterable[str]) -> None:
-    """Run throwaway engines on made-up readings."""
+def warm_up(config: Config, family: str) -> None:
+    """Run a throwaway engine on made-up readings."""
     decode_messages([b'{"kind": "warm-up", "value": null}'])
     random = np.random.default_rng(0)
-    for family in families:
-        kinds = np.array([KIND_CODES[kind] for kind in (*CONTEXT[family], family)], np.uint8)
-        times = np.repeat(np.arange(_HOURS) + 480_000, len(kinds)) * HOUR
-        spikes = 500.0 * (random.random(len(times)) < 0.05)
-        batch = Batch(
-            names=["warm-up"],
-            kind=np.tile(kinds, _HOURS),
-            series=np.zeros_like(times),
-            time=times,
-            minutes=np.full_like(times, 60),
-            value=20 + random.normal(size=len(times)) + spikes * (family == "lmp"),
-            issued=times + HOUR,
-        )
-        Engine(family, config, explain=True).process(batch)
-    # What is loaded by now stays, and a full collection over it would pause every thread.
-    gc.collect()
-    gc.freeze()
+    kinds = np.array([KIND_CODES[kind] for kind in (*CONTEXT[family], family)], np.uint8)
+    times = np.repeat(np.arange(_HOURS) + 480_000, len(kinds)) * HOUR
+    spikes = 500.0 * (random.random(len(times)) < 0.05)
+    batch = Batch(
+        names=["warm-up"],
+        kind=np.tile(kinds, _HOURS),
+        series=np.zeros_like(times),
+        time=times,
+        minutes=np.full_like(times, 60),
+        value=20 + random.normal(size=len(times)) + spikes * (family == "lmp"),
+        issued=times + HOUR,
+    )
+    Engine(family, config, explain=True).process(batch)

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -48,9 +49,6 @@ def run_worker(
         for family in families:
             published_models(family, config, None)
         described = admin.create_topics()
-        for number in signal.SIGTERM, signal.SIGINT:
-            signal.signal(number, lambda *_: sys.exit(0))
-        warm_up(config, families)
         # A price's thread gives up the interpreter at each compiled call. With the default of
         # 5 ms it would wait that long each time while the meters' thread is busy.
         sys.setswitchinterval(0.0005)
@@ -76,6 +74,7 @@ class _Worker:
         self._stop = asyncio.Event()
         self._failure: BaseException | None = None
         self._unreachable: set[str] = set()
+        self._warm = asyncio.Event()
 
         topics = services.topics
         kinds = {kind for family in families for kind in (family, *CONTEXT[family])}
@@ -92,6 +91,7 @@ class _Worker:
             log.info("worker %s forecasts %s; routes at %s", self._name, self._families, url)
             reporting = self._spawn(self._keep_reporting(url))
             self._spawn(self._keep_checking_topics())
+            self._spawn(self._warm_up())
             self._spawn(self._run_app())
             await self._stop.wait()
             try:
@@ -100,7 +100,8 @@ class _Worker:
             finally:
                 reporting.cancel()
                 services.abandoned = True
-                await asyncio.wait([asyncio.ensure_future(self._app.stop())], timeout=5)
+                if self._app.started:
+                    await asyncio.wait([asyncio.ensure_future(self._app.stop())], timeout=5)
                 for task in self._tasks:
                     task.cancel()
                 with contextlib.suppress(redis.RedisError):
@@ -121,7 +122,21 @@ class _Worker:
             self._failure = self._failure or task.exception()
             self._stop.set()
 
+    async def _warm_up(self) -> None:
+        for family in sorted(self._families, key=lambda family: family != "lmp"):
+            await asyncio.to_thread(warm_up, self._services.config, family)
+        # What is loaded by now stays, and a full collection over it would pause every thread.
+        gc.collect()
+        gc.freeze()
+        self._warm.set()
+        log.info("the models are compiled and loaded")
+
     async def _run_app(self) -> None:
+        # Partitions are better off with workers that are ready; without any, no time is lost.
+        board = Board(self._services.redis, self._services.config.prefix)
+        others = await asyncio.to_thread(self._services.with_redis, board.workers)
+        if set(self._families) <= {family for w in others if w.ready for family in w.families}:
+            await self._warm.wait()
         await self._app.start()
         while not self._app.should_stop:
             if self._owner.settled:
@@ -145,6 +160,8 @@ class _Worker:
 
     def _problems(self) -> list[str]:
         problems = [f"{server} does not answer" for server in sorted(self._unreachable)]
+        if not self._warm.is_set():
+            problems.append("loading the models, which the first start has to compile")
         if not self._owner.settled or self._stop.is_set():
             problems.append("not in the consumer group")
         return problems + [
