@@ -30,7 +30,7 @@ class Days:
     def trainable(self, day: int) -> Ints:
         """The rows that were final on `day`, and complete, as was the day before each."""
         total = sum(a for a in (self.values, self.temperature, self.active) if a is not None)
-        complete = ~np.isnan(total).any(axis=1)
+        complete = ~np.isnan(np.sum(total, axis=1))
         last = day - 2 - self.first_day
         rows = np.arange(max(1, last - TRAINING_DAYS + 1), last + 1)
         usable: Ints = rows[complete[rows] & complete[rows - 1]]

@@ -113,7 +113,7 @@ class ElmKnn(DailyExpert):
         first, count = self.archive.today - days.first_day - DRIFT_DAYS, DRIFT_DAYS + DAYS_AHEAD + 1
         if self._model == "elm":
             return np.full((count, 24), np.nan)
-        means = neighbour_means(days, first, count)[:, k - 1]
+        means = neighbour_means(days, first, count, k)[:, -1]
         return means + drift(days.values[first : first + DRIFT_DAYS] - means[:DRIFT_DAYS])
 
     def _records(self, view: View, fitted: int) -> list[Days]:

@@ -6,7 +6,6 @@ from gridcast_models.arrays import Floats, Ints, compiled
 from gridcast_models.load.days import HOLIDAY, SATURDAY
 from gridcast_models.load.elm_knn.days import TRAINING_DAYS, Days
 
-MOST_NEIGHBOURS = 12
 DRIFT_DAYS = 14
 
 # What a month's difference in season, and a year of age, add to the squared distance in °C².
@@ -20,7 +19,8 @@ _DRIFT_SHARE = 0.8
 def _means(
     values: Floats, temperature: Floats, means: Floats, classes: Ints, first: int, out: Floats
 ) -> None:
-    distances, found = np.empty((24, MOST_NEIGHBOURS + 1)), np.empty((24, MOST_NEIGHBOURS + 1))
+    most = out.shape[1]
+    distances, found = np.empty((24, most + 1)), np.empty((24, most + 1))
     counts = np.empty(24, np.int64)
     for row in range(max(first, 1), first + len(out)):
         counts.fill(0)
@@ -32,7 +32,8 @@ def _means(
             apart = _PER_MONTH_SQUARED * months**2 + _PER_YEAR * (row - other) / 365
             daily = (means[other] - means[row]) ** 2 + (means[other - 1] - means[row - 1]) ** 2 / 2
             for hour in range(24):
-                if np.isnan(values[other, hour]):
+                beaten = counts[hour] == most and distances[hour, most - 1] <= apart
+                if beaten or np.isnan(values[other, hour]):
                     continue
                 weather = daily + (temperature[other, hour] - temperature[row, hour]) ** 2
                 distance = apart + (weather if weather == weather else _UNKNOWN_WEATHER)
@@ -42,16 +43,16 @@ def _means(
                     found[hour, at] = found[hour, at - 1]
                     at -= 1
                 distances[hour, at], found[hour, at] = distance, values[other, hour]
-                counts[hour] = min(counts[hour] + 1, MOST_NEIGHBOURS)
+                counts[hour] = min(counts[hour] + 1, most)
         for hour in range(24):
             total = 0.0
-            for k in range(MOST_NEIGHBOURS):
+            for k in range(most):
                 total += found[hour, k] if k < counts[hour] else 0.0
                 out[row - first, k, hour] = total / min(k + 1, counts[hour])
 
 
-def neighbour_means(days: Days, first: int, count: int) -> Floats:
-    """[row, k − 1, 24] for `count` rows from `first`: the mean of each hour's k nearest.
+def neighbour_means(days: Days, first: int, count: int, most: int) -> Floats:
+    """[row, k − 1, 24] for `count` rows from `first`: each hour's mean of k ≤ `most`.
 
     Neighbours are earlier days of the same class; as in the paper, a holiday goes with Saturdays.
     The weather index is the hour's temperature with the means of its day and of the day before.
@@ -59,7 +60,7 @@ def neighbour_means(days: Days, first: int, count: int) -> Floats:
     there are fewer than k, it is the mean of all.
     """
     temperature = np.zeros_like(days.values) if days.temperature is None else days.temperature
-    out = np.full((count, MOST_NEIGHBOURS, 24), np.nan)
+    out = np.full((count, most, 24), np.nan)
     _means(days.values, temperature, temperature @ np.full(24, 1 / 24), days.classes, first, out)
     return out
 

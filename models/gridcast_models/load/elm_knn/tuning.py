@@ -11,6 +11,7 @@ from gridcast_models.load.elm_knn.elm import Elm, Trainer
 from gridcast_models.load.elm_knn.neighbours import DRIFT_DAYS, drift, neighbour_means
 
 HIDDEN_NODES = (30, 60, 120, 180, 240)
+MOST_NEIGHBOURS = 12
 RIDGES = (0.02, 0.2, 2.0)
 VALIDATION_DAYS = 84
 FEWEST_DAYS = 36
@@ -47,13 +48,13 @@ def held_out(rows: Ints) -> Ints:
     if len(rows) < FEWEST_DAYS:
         return rows[:0]
     held = rows[-(len(rows) // 3) :]
-    return held[held > rows[-1] - VALIDATION_DAYS]
+    return held[held.searchsorted(rows[-1] - VALIDATION_DAYS, "right") :]
 
 
 def tune_neighbours(days: Days, held: Ints) -> tuple[int, Floats]:
     """The best k, and its forecasts of the rows `held` as [lead, row, 24]."""
     first = int(held[0]) - DRIFT_DAYS - LEADS
-    means = neighbour_means(days, first, int(held[-1]) + 1 - first).transpose(1, 0, 2)
+    means = neighbour_means(days, first, int(held[-1]) + 1 - first, MOST_NEIGHBOURS).swapaxes(0, 1)
     misses = days.values.take(first + np.arange(means.shape[1]), axis=0, mode="clip") - means
     # Window i ends on the eve of the row first + DRIFT_DAYS + i.
     windows = np.lib.stride_tricks.sliding_window_view(misses, DRIFT_DAYS, axis=1)

@@ -16,18 +16,39 @@ from gridcast_models.online.least_squares import accumulate, solve_ridge
 
 # What `adjust` returns: the load, then what is added to it.
 TERMS = ("load", "growth", "weekday", "temperature", "heat", "base", "inertia")
-REGRESSION_DAYS = 7
+
+# A quarter of the week's surplus is taken for chance, but no more than 1.5% of the load: so a
+# lasting change of level is followed in full.
+_CHANCE_SHARE, _CHANCE_LIMIT = 0.25, 0.015
+# The shares of yesterday's and of the latest hours' surplus that persist, and how they fade.
+_YESTERDAY_SHARE, _YESTERDAY_HOURS = 0.25, 36.0
+_LATEST_SHARE, _LATEST_HOURS = 0.8, 16.0
 
 
 @compiled
-def _surplus(hours: Floats, growth: Floats, now: int, then: int) -> float:
-    """The load at the hour `now` above that at `then`, beyond what the tables explain."""
-    earlier = hours[LOAD, then]
-    surplus = hours[LOAD, now] - earlier - growth[then % 24] * abs(earlier)
-    for row in range(BY_TEMPERATURE, BY_CLASS + 1):
-        explained = hours[row, now] - hours[row, then]
-        surplus -= explained if explained == explained else 0.0
-    return float(surplus)
+def _surplus(
+    hours: Floats, growth: Floats, shift: int, known: int, start: int, end: int
+) -> tuple[float, float]:
+    """How far the load in these hours of the day was above that `shift` hours earlier.
+
+    Returns the mean over the last week, and the last day's excess over that mean. What the
+    tables put down to growth, weather and the class of day is left out.
+    """
+    week, last, week_count, last_count = 0.0, 0.0, 0, 0
+    for hour in range(start, end):
+        grown, latest = growth[hour % 24], known - 1 - (known - 1 - hour) % 24
+        for now in range(latest, max(latest - 7 * 24, shift), -24):
+            earlier = hours[LOAD, now - shift]
+            surplus = hours[LOAD, now] - earlier - grown * abs(earlier)
+            for row in range(BY_TEMPERATURE, BY_CLASS + 1):
+                explained = hours[row, now] - hours[row, now - shift]
+                surplus -= explained if explained == explained else 0.0
+            if surplus == surplus:
+                week, week_count = week + surplus, week_count + 1
+                if now == latest:
+                    last, last_count = last + surplus, last_count + 1
+    week /= max(week_count, 1)
+    return week, last / last_count - week if last_count else 0.0
 
 
 @compiled
@@ -41,43 +62,20 @@ def adjust(
     start: int,
     end: int,
     known: int,
-    tune: Floats,
 ) -> Floats:
     """[TERMS, day, hour] in MW; their sum is each record brought to the target's conditions.
 
     `known` is the first hour of the sheet whose load is still to come. The base is the surplus
     of the week up to then, in this segment, over the week that ended equally long before the
-    similar day. Inertia is the further surplus of the last hours, and fades with the lead.
+    similar day. Inertia is the further surplus of the segment's last day, and that of the last
+    three hours; it fades with the lead.
     """
     terms = np.zeros((len(TERMS), len(days), end - start))
     for i in range(len(days)):
         day, shift = days[i], (target - days[i]) * 24
         grown = growth[(target - day + YEAR_DAYS // 2) // YEAR_DAYS]
-        # The week, then the last day: over all hours, then over the segment's.
-        sums, counts = np.zeros(5), np.zeros(5)
-        for now in range(max(known - 7 * 24, shift), known):
-            surplus = _surplus(hours, grown, now, now - shift)
-            if surplus == surplus:
-                inside = start <= now % 24 < end
-                sums[0] += surplus
-                counts[0] += 1
-                if inside:
-                    sums[1] += surplus
-                    counts[1] += 1
-                if now >= known - 24:
-                    sums[2] += surplus
-                    counts[2] += 1
-                    if inside:
-                        sums[3] += surplus
-                        counts[3] += 1
-                if now >= known - 2:
-                    sums[4] += surplus
-                    counts[4] += 1
-        week = sums[0] / max(counts[0], 1)
-        own = sums[1] / counts[1] if counts[1] else week
-        last = sums[2] / counts[2] - week if counts[2] else 0.0
-        last_own = sums[3] / counts[3] - own if counts[3] else 0.0
-        latest = sums[4] / counts[4] - week - last if counts[4] else 0.0
+        base, yesterday = _surplus(hours, grown, shift, known, start, end)
+        _, latest = _surplus(hours, grown, shift, known, known - 3, known)
         for hour in range(start, end):
             now, record = target * 24 + hour, terms[:, i, hour - start]
             load = record[0] = hours[LOAD, now - shift]
@@ -88,9 +86,11 @@ def adjust(
                 balance = hours[row, now] - hours[row, now - shift]
                 record[term] = balance if balance == balance else 0.0
             lead = max(now - known, 0)
-            record[5] = tune[7] * week + tune[8] * (own - week)
-            record[6] = (tune[9] * last + tune[10] * last_own) * np.exp(-lead / tune[11])
-            record[6] += tune[12] * latest * np.exp(-lead / tune[13])
+            record[5] = base - np.sign(base) * min(
+                _CHANCE_SHARE * abs(base), _CHANCE_LIMIT * abs(load)
+            )
+            record[6] = _YESTERDAY_SHARE * yesterday * np.exp(-lead / _YESTERDAY_HOURS)
+            record[6] += _LATEST_SHARE * latest * np.exp(-lead / _LATEST_HOURS)
     return terms
 
 
@@ -121,29 +121,17 @@ def priorities(levels: Floats) -> Floats:
 
 
 @compiled
-def initial_estimates(terms: Floats, weights: Floats) -> Floats:
-    """The L-values: per hour, the weighted mean of the adjusted and balanced records."""
-    levels = np.zeros(terms.shape[2])
-    for term in range(terms.shape[0]):
-        for i in range(terms.shape[1]):
-            for hour in range(terms.shape[2]):
-                levels[hour] += weights[i] * terms[term, i, hour]
-    return levels
-
-
-@compiled
 def regress(
     hours: Floats,
     classes: Ints,
     days: Ints,
     weights: Floats,
-    terms: Floats,
+    loads: Floats,
     levels: Floats,
     target: int,
     start: int,
-    tune: Floats,
 ) -> Floats:
-    """Least squares of the adjusted records, evaluated at the target.
+    """Least squares of the adjusted `loads` [day, hour], evaluated at the target.
 
     The variables are the hour's priority, and how a record differs from the target in equivalent
     temperature, in weekday, and in humidity index, wind chill and sky cover where they count.
@@ -165,14 +153,11 @@ def regress(
             x[4] = (hours[WIND_CHILL, then] - hours[WIND_CHILL, now]) / 2 if windy else 0.0
             x[5] = (hours[OVERCAST, then] - hours[OVERCAST, now]) * 2
             x[6] = 1.0 if classes[days[i]] != classes[target] else 0.0
-            load = 0.0
-            for term in range(len(terms)):
-                load += terms[term, i, hour]
             for j in range(2, 7):
                 x[j] = x[j] if x[j] == x[j] else 0.0
-            accumulate(gram, x, load, weights[i] / size, 1.0)
+            accumulate(gram, x, loads[i, hour], weights[i] / size, 1.0)
     for j in range(2, 7):
-        gram[j, j] += tune[14]
+        gram[j, j] += 1.0
     solve_ridge(gram, 0.0, coefficients)
     forecast = np.empty(size)
     for hour in range(size):

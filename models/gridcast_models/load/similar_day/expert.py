@@ -11,13 +11,12 @@ from gridcast_models.load.days import DAY_CLASSES
 from gridcast_models.load.similar_day.archive import Archive
 from gridcast_models.load.similar_day.daily import DailyExpert, Memo, day_commands
 from gridcast_models.load.similar_day.estimation import (
-    REGRESSION_DAYS,
     TERMS,
     adjust,
-    initial_estimates,
     regress,
 )
 from gridcast_models.load.similar_day.selection import (
+    REGRESSION_DAYS,
     WINDOW_DAYS,
     Segment,
     candidates,
@@ -31,8 +30,7 @@ from gridcast_models.view import Site, View
 from gridcast_schemas.time import DAY, HOUR, to_text
 
 _SPAN_DAYS = YEARS * YEAR_DAYS + WINDOW_DAYS
-_REFIT_DAYS = 14
-TUNE = np.array([3.0, 0.15, 0.3, 5, 3, 8, 1, 0.8, 0.6, 0.5, 0.15, 72, 0.6, 8, 0.5])
+_REFIT_DAYS, _REFRESH_HOURS = 14, 2
 
 
 @dataclass(slots=True)
@@ -66,7 +64,9 @@ class SimilarDay(DailyExpert):
     """
 
     def __init__(self, site: Site) -> None:
-        super().__init__(site, Archive(site, KINDS, _SPAN_DAYS + _REFIT_DAYS + MARGIN_DAYS, 1))
+        super().__init__(
+            site, Archive(site, KINDS, _SPAN_DAYS + _REFIT_DAYS + MARGIN_DAYS, _REFRESH_HOURS)
+        )
         self._tables, self._sheet, self._plan = Memo[Tables](), Memo[Sheet](), Memo[_Plan]()
         self._candidates = Memo[dict[int, tuple[Ints, Ints]]]()
 
@@ -83,7 +83,8 @@ class SimilarDay(DailyExpert):
         A day's `load_mw` and adjustments add up to its `estimate_mw`. Their weighted mean is
         `initial_mw`, which the regression, if there was one, turned into `forecast_mw`.
         """
-        plan, hours = self._planned(view, 2), self.archive.hours
+        plan = self._planned(view, 2)
+        hours = self.site.calendar.local_at(view.origin) / HOUR - self.archive.today * 24
         accounts = []
         for ahead, estimates in enumerate(plan.estimates[:2]):
             for estimate in estimates:
@@ -128,19 +129,20 @@ class SimilarDay(DailyExpert):
         self, sheet: Sheet, target: int, segment: Segment, pools: tuple[Ints, Ints]
     ) -> _Estimate | None:
         hours, classes, tables = sheet.hours, sheet.classes, sheet.tables
-        days, weights, within = select(hours, sheet.types, pools[0], target, *segment[1:], TUNE)
+        days, weights, within = select(hours, sheet.types, pools[0], target, *segment[1:])
         if not len(days):
-            days, weights, _ = select(hours, sheet.types, pools[1], target, *segment[1:], TUNE)
+            days, weights, _ = select(hours, sheet.types, pools[1], target, *segment[1:])
         if not len(days):
             return None
         start, end, known = segment.start, segment.end, sheet.today * 24 + self.archive.hours
         terms = adjust(
-            hours, classes, tables.growth, tables.weights, days, target, start, end, known, TUNE
+            hours, classes, tables.growth, tables.weights, days, target, start, end, known
         )
-        levels = initial_estimates(terms, weights)
+        loads = terms.sum(axis=0)
+        levels = weights @ loads  # the paper's L-values
         if within < REGRESSION_DAYS:
             return _Estimate(segment, "initial_estimates", levels, days, weights, terms)
-        forecast = regress(hours, classes, days, weights, terms, levels, target, start, TUNE)
+        forecast = regress(hours, classes, days, weights, loads, levels, target, start)
         return _Estimate(segment, "regression", forecast, days, weights, terms)
 
     def _account(self, sheet: Sheet, ahead: int, estimate: _Estimate) -> dict[str, Any]:

@@ -22,8 +22,12 @@ from gridcast_models.load.similar_day.weather import (
 )
 
 WINDOW_DAYS = 35
-MOST_DAYS = 16
-FEWEST_DAYS = 6
+REGRESSION_DAYS = 7
+MOST_DAYS = 14
+
+_FALLBACK_DAYS = 10
+_ALLOWANCE_C, _ALLOWANCE_ENERGY = 3.5, 0.15
+_OUTSIDE = 1000.0  # sorts a day after all that are within the allowances
 
 
 class Segment(NamedTuple):
@@ -87,13 +91,13 @@ def _mean(row: Floats, first: int, last: int) -> float:
 
 
 @compiled
-def _gap(row: Floats, target: int, day: int, start: int, end: int) -> float:
+def _gap(hours: Floats, row: int, target: int, day: int, start: int, end: int) -> float:
     """The mean squared difference: 0 if the target is unknown, NaN if only the day is."""
     total = 0.0
     for hour in range(start, end):
-        wanted = row[target * 24 + hour]
+        wanted = hours[row, target * 24 + hour]
         if wanted == wanted:
-            total += (row[day * 24 + hour] - wanted) ** 2
+            total += (hours[row, day * 24 + hour] - wanted) ** 2
     return total / (end - start)
 
 
@@ -120,19 +124,18 @@ def select(
     profile_from: int,
     by_heat: bool,
     by_inertia: bool,
-    tune: Floats,
 ) -> tuple[Ints, Floats, int]:
     """The similar set, its weights, and how many of its days are within every allowance.
 
-    A day's distance is the largest of its differences from the target, each as a share of its
-    allowance; another type of day is never within them. Where too few are, the nearest of the
-    others make up the number.
+    Another type of day is never within them. Where too few are for regression, the nearest of
+    the others join them. A day's weight is 1 / (1 + d), with d the sum of its squared differences
+    from the target, each as a share of its allowance, plus a little for age and season.
     """
     humid, windy, overcast = significant(hours, target, start, end)
     degrees = _mean(hours[EQUIVALENT], target * 24 + start, target * 24 + end)
     # Load hardly follows temperature in the neutral zone, and days far from it are rare.
     outside = max(NEUTRAL_LOW_C - degrees, degrees - NEUTRAL_HIGH_C, 0.0)
-    allowance_c = tune[0] + 0.08 * outside if degrees == degrees else tune[0]
+    allowance_c = _ALLOWANCE_C + (0.08 * outside if degrees == degrees else 0.0)
     evening = _mean(hours[LOAD], target * 24 - 7, target * 24)
     chosen, ranks = np.empty(MOST_DAYS + 1, np.int64), np.empty(MOST_DAYS + 1)
     count, within = 0, 0
@@ -142,35 +145,36 @@ def select(
         worst, total = 0.0, 0.0
         for variable in range(6):
             if variable == EQUIVALENT:
-                gap = _gap(hours[variable], target, day, profile_from, end) / allowance_c**2
+                gap = _gap(hours, variable, target, day, profile_from, end) / allowance_c**2
             elif variable == ACCUMULATED and by_heat:
-                gap = _gap(hours[variable], target, day, start, end) / allowance_c**2
+                gap = _gap(hours, variable, target, day, start, end) / allowance_c**2
             elif (variable == HUMIDITY_INDEX and humid) or (variable == WIND_CHILL and windy):
-                gap = _gap(hours[variable], target, day, start, end) / (1.4 * allowance_c) ** 2
+                gap = _gap(hours, variable, target, day, start, end) / (1.4 * allowance_c) ** 2
             elif variable == OVERCAST and overcast:
-                gap = _gap(hours[variable], target, day, start, end) / 1.2
+                gap = _gap(hours, variable, target, day, start, end) / 1.2
             elif variable == LOAD and by_inertia and abs(evening) > 0:
-                gap = ((_mean(hours[LOAD], day * 24 - 7, day * 24) / evening - 1) / tune[1]) ** 2
+                ratio = _mean(hours[LOAD], day * 24 - 7, day * 24) / evening
+                gap = ((ratio - 1) / _ALLOWANCE_ENERGY) ** 2
             else:
                 continue
             gap = gap if gap == gap else 2.0
             worst, total = max(worst, gap), total + gap
         years = (target - day + YEAR_DAYS // 2) // YEAR_DAYS
         weeks = (target - day - years * YEAR_DAYS) / 7
-        rank = total + tune[2] * years + (weeks / tune[3]) ** 2
+        rank = min(total + 0.2 * years + (weeks / 4) ** 2, _OUTSIDE - 1)
         if worst <= 1 and types[day] == types[target]:
             within += 1
         else:
-            rank += tune[4]
+            rank += _OUTSIDE
         at = count
         while at and ranks[at - 1] > rank:
             chosen[at], ranks[at] = chosen[at - 1], ranks[at - 1]
             at -= 1
         chosen[at], ranks[at], count = day, rank, min(count + 1, MOST_DAYS)
-    count = min(count, max(within, int(tune[5])))
+    count = min(count, within if within >= REGRESSION_DAYS else _FALLBACK_DAYS)
     weights, total = np.empty(count), 0.0
     for i in range(count):
-        weights[i] = 1 / (tune[6] + ranks[i])
+        weights[i] = 1 / (1 + ranks[i] % _OUTSIDE + ranks[i] // _OUTSIDE)
         total += weights[i]
     for i in range(count):
         weights[i] /= total

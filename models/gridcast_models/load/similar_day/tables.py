@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcast_models.arrays import Floats, Ints
+from gridcast_models.arrays import Bools, Floats, Ints
 from gridcast_models.calendar import day_date
 from gridcast_models.load.days import DAY_CLASSES, SATURDAY
 from gridcast_schemas.config.load import LoadConfig
@@ -81,7 +81,7 @@ def _inputs(equivalent: Floats, accumulated: Floats, classes: Ints) -> Floats:
     return inputs
 
 
-def _fit(inputs: Floats, values: Floats, usable: Floats) -> Floats:
+def _fit(inputs: Floats, values: Floats, usable: Bools) -> Floats:
     days, size = inputs.shape[1:]
     rows = np.concatenate((inputs, values[:, :, None], np.ones((24, days, 1))), axis=2)
     rows *= usable[:, :, None]
@@ -109,7 +109,7 @@ def _fit(inputs: Floats, values: Floats, usable: Floats) -> Floats:
     return coefficients[:, :, 0]
 
 
-def _growth(values: Floats, effects: Floats, usable: Floats) -> Floats:
+def _growth(values: Floats, effects: Floats, usable: Bools) -> Floats:
     growth, days = np.zeros((YEARS + 1, 24)), values.shape[1]
     for years in range(1, YEARS + 1):
         now = np.arange(max(days - _SEASON_DAYS, years * YEAR_DAYS), days)
