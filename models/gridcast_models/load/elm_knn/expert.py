@@ -58,7 +58,7 @@ class ElmKnn(DailyExpert):
         kinds = ("temperature", "load") if reactive else ("temperature",)
         past_days = TRAINING_DAYS + _RETUNE_DAYS[1] + VALIDATION_DAYS + DRIFT_DAYS + LEADS + 3
         super().__init__(site, Archive(site, kinds, past_days, _REFRESH_HOURS))
-        self._model = model
+        self.model = model
         self._settings, self._elms = Memo[list[Settings]](), Memo[list[Elm | None]]()
         self._plan = Memo[list[_Stage]]()
 
@@ -111,7 +111,7 @@ class ElmKnn(DailyExpert):
 
     def _knn(self, days: Days, k: int) -> Floats:
         first, count = self.archive.today - days.first_day - DRIFT_DAYS, DRIFT_DAYS + DAYS_AHEAD + 1
-        if self._model == "elm":
+        if self.model == "elm":
             return np.full((count, 24), np.nan)
         means = neighbour_means(days, first, count, k)[:, -1]
         return means + drift(days.values[first : first + DRIFT_DAYS] - means[:DRIFT_DAYS])
@@ -128,7 +128,7 @@ class ElmKnn(DailyExpert):
         with_weather = replace(own, temperature=table[1])
         if not np.isnan(table[1, today]).any() and len(with_weather.trainable(fitted)) >= enough:
             own = with_weather
-        if len(table) > 2 and self._model != "knn":
+        if len(table) > 2 and self.model != "knn":
             with_active = replace(own, active=table[2])
             arriving = not np.isnan(table[2, today - _CHAIN_DAYS : today]).all()
             if arriving and len(with_active.trainable(fitted)) >= enough:
@@ -139,7 +139,7 @@ class ElmKnn(DailyExpert):
         held = held_out(records[-1].trainable(day))
         if len(held) < LEADS:
             return [Settings()] * len(records)
-        if self._model == "knn":
+        if self.model == "knn":
             return [Settings(k=tune_neighbours(records[0], held)[0])]
         chosen, active = [], None
         for days in records:
@@ -151,7 +151,7 @@ class ElmKnn(DailyExpert):
         elms: list[Elm | None] = []
         for days, own in zip(records, settings, strict=True):
             rows = days.trainable(day)
-            if self._model == "knn" or len(rows) < _FEWEST_DAYS:
+            if self.model == "knn" or len(rows) < _FEWEST_DAYS:
                 elms.append(None)
             else:
                 trainer = Trainer(days, rows, own.hidden, self.site.seed)

@@ -24,7 +24,7 @@ class Tables:
     """All are by the hour of the day, and for one time of the year."""
 
     growth: Floats  # [years back, 24]: the share by which load has grown since
-    weights: Floats  # [class, 24]: w, which scales a weekday to a normal one
+    weights: Floats  # [class, 24]: w, which scales a day to a normal weekday
     offsets: Floats  # [class, 24]: MW above a normal weekday
     curve: Floats  # [24, degree]: the integral of dL/dT from LOWEST_C, in MW
     heat: Floats  # [24, 2]: MW per °C of accumulated cold, and of accumulated heat
@@ -59,8 +59,7 @@ def estimate_tables(
     weights = np.ones_like(offsets)
     # Load that changes sign has no meaningful ratios.
     scalable = (values >= 0).all(axis=1) & (level > 0)
-    ratios = 1 + offsets[:SATURDAY, scalable] / level[scalable]
-    weights[:SATURDAY, scalable] = 1 / ratios.clip(0.5, 2)
+    weights[:, scalable] = 1 / (1 + offsets[:, scalable] / level[scalable]).clip(0.5, 2)
     slopes = np.repeat(coefficients[:, :_RANGES], np.diff(_EDGES_C), axis=1)
 
     effects = (inputs @ coefficients[:, :, None])[:, :, 0]

@@ -1,0 +1,308 @@
+"""`gridcast command`: the operator's actions."""
+
+import sys
+from collections.abc import Callable
+from datetime import UTC, date, datetime, time, timedelta
+from typing import TYPE_CHECKING, Annotated, Literal
+from zoneinfo import ZoneInfo
+
+import msgspec
+import typer
+
+from gridcast.cli.options import (
+    DEFAULT_KAFKA,
+    DEFAULT_REDIS,
+    AsJson,
+    ConfigPath,
+    Kafka,
+    Redis,
+    read_config,
+)
+from gridcast.cli.tables import print_table
+from gridcast_schemas import Command, Config, Correct, ExcludeDay, Outage, SetDayClass, Undo
+from gridcast_schemas.commands import DayClass, Intervention
+from gridcast_schemas.config import matches
+from gridcast_schemas.errors import ConfigError, ServerError
+from gridcast_schemas.limits import FIRST_YEAR, LAST_YEAR
+
+if TYPE_CHECKING:
+    from gridcast_streams.store import Board
+
+_Series = Annotated[str, typer.Argument(metavar="SERIES", help="A series, or a glob.")]
+_Day = Annotated[str, typer.Argument(metavar="DAY", help="A local date, such as 2025-07-03.")]
+_From = Annotated[
+    str,
+    typer.Option("--from", metavar="TIME", help="Such as 2025-07-03T14:00; local, if no offset."),
+]
+_To = Annotated[
+    str, typer.Option("--to", metavar="TIME", help="The end. A date alone includes that day.")
+]
+_Note = Annotated[str, typer.Option(help="Why, for whoever lists the commands.")]
+_Issued = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME", help="When a backtest learns of the command.", show_default="at its start"
+    ),
+]
+_Print = Annotated[
+    bool, typer.Option("--print", help="Send nothing; print the line for a backtest's --commands.")
+]
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(
+        help="Correct the forecasts: exclude or reclassify a day, scale a period, undo.",
+        no_args_is_help=True,
+    )
+    for function in (exclude_day, set_day_class, correct, outage, undo):
+        group.command()(function)
+    group.command("list")(list_commands)
+    app.add_typer(group, name="command")
+
+
+def exclude_day(
+    series: _Series,
+    day: _Day,
+    note: _Note = "",
+    issued: _Issued = None,
+    only_print: _Print = False,
+    config: ConfigPath = None,
+    kafka: Kafka = DEFAULT_KAFKA,
+    redis: Redis = DEFAULT_REDIS,
+) -> None:
+    """Keep a day (a storm, demand response) out of load and reactive forecasts."""
+    settings = read_config(config)
+    known = _parse_issued(issued, settings, series)
+    command = ExcludeDay(series=series, day=_parse_day(day), note=note, issued=known)
+    _submit(command, only_print, settings, kafka, redis)
+
+
+def set_day_class(
+    series: _Series,
+    day: _Day,
+    day_class: Annotated[DayClass, typer.Argument(metavar="CLASS", case_sensitive=False)],
+    note: _Note = "",
+    issued: _Issued = None,
+    only_print: _Print = False,
+    config: ConfigPath = None,
+    kafka: Kafka = DEFAULT_KAFKA,
+    redis: Redis = DEFAULT_REDIS,
+) -> None:
+    """Treat a day, past or to come, as another day of the week or as a holiday."""
+    settings = read_config(config)
+    known = _parse_issued(issued, settings, series)
+    command = SetDayClass(
+        series=series, day=_parse_day(day), day_class=day_class, note=note, issued=known
+    )
+    _submit(command, only_print, settings, kafka, redis)
+
+
+def correct(
+    series: _Series,
+    factor: Annotated[float, typer.Argument(help="Such as 0.95, for 5% less.")],
+    start: _From,
+    end: _To,
+    kind: Annotated[Literal["load", "reactive"], typer.Option(help="What to scale.")] = "load",
+    note: _Note = "",
+    issued: _Issued = None,
+    only_print: _Print = False,
+    config: ConfigPath = None,
+    kafka: Kafka = DEFAULT_KAFKA,
+    redis: Redis = DEFAULT_REDIS,
+) -> None:
+    """Multiply the forecasts of a period by a factor."""
+    if not 0 <= factor <= 100:
+        raise ConfigError(f"the factor must be from 0 to 100, not {factor:g}: 0.95 is 5% less")
+    settings = read_config(config)
+    first, last = _parse_period(start, end, settings, series)
+    known = _parse_issued(issued, settings, series)
+    command = Correct(
+        series=series, start=first, end=last, factor=factor, kind=kind, note=note, issued=known
+    )
+    _submit(command, only_print, settings, kafka, redis)
+
+
+def outage(
+    series: _Series,
+    start: _From,
+    end: _To,
+    note: _Note = "",
+    issued: _Issued = None,
+    only_print: _Print = False,
+    config: ConfigPath = None,
+    kafka: Kafka = DEFAULT_KAFKA,
+    redis: Redis = DEFAULT_REDIS,
+) -> None:
+    """Declare that meters had no supply for a period."""
+    settings = read_config(config)
+    first, last = _parse_period(start, end, settings, series)
+    known = _parse_issued(issued, settings, series)
+    command = Outage(series=series, start=first, end=last, note=note, issued=known)
+    _submit(command, only_print, settings, kafka, redis)
+
+
+def undo(
+    target: Annotated[str, typer.Argument(metavar="ID", help="The id of a command in force.")],
+    note: _Note = "",
+    issued: _Issued = None,
+    only_print: _Print = False,
+    config: ConfigPath = None,
+    kafka: Kafka = DEFAULT_KAFKA,
+    redis: Redis = DEFAULT_REDIS,
+) -> None:
+    """Withdraw a command."""
+    settings = read_config(config)
+    command = Undo(target=target, note=note, issued=_parse_issued(issued, settings, None))
+    _submit(command, only_print, settings, kafka, redis)
+
+
+def list_commands(
+    series: Annotated[str | None, typer.Option(help="Just those that apply to this one.")] = None,
+    as_json: AsJson = False,
+    config: ConfigPath = None,
+    redis: Redis = DEFAULT_REDIS,
+) -> None:
+    """Show the commands in force. The JSON Lines can be given to a backtest's --commands."""
+    from gridcast_streams.store.board import Board
+    from gridcast_streams.store.client import connect, reaching
+
+    settings = read_config(config)
+    with connect(redis) as client, reaching(client):
+        found = Board(client, settings.prefix).commands()
+    found = [command for command in found if series is None or matches(series, command.series)]
+    if as_json:
+        for command in found:
+            print(msgspec.json.encode(command).decode())
+    elif found:
+        print_commands(found, settings)
+    else:
+        print("No command is in force.")
+
+
+def printable(text: str) -> str:
+    """Escape what a terminal would act on."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def print_commands(commands: list[Intervention], settings: Config) -> None:
+    rows = [
+        [printable(cell) for cell in (c.id, c.series, _describe(c, settings), c.note)]
+        for c in commands
+    ]
+    print_table(("id", "series", "action", "note"), rows, text_columns=4)
+
+
+def _describe(command: Intervention, settings: Config) -> str:
+    if isinstance(command, ExcludeDay):
+        return f"exclude {command.day}"
+    if isinstance(command, SetDayClass):
+        return f"treat {command.day} as a {command.day_class}"
+    zone = ZoneInfo(settings.for_series(command.series).timezone)
+    start, end = (
+        f"{t.astimezone(zone) if FIRST_YEAR <= t.year <= LAST_YEAR else t:%Y-%m-%d %H:%M %Z}"
+        for t in (command.start, command.end)
+    )
+    what = f"{command.kind} × {command.factor:g}" if isinstance(command, Correct) else "outage"
+    return f"{what} from {start} to {end}"
+
+
+def _submit(command: Command, only_print: bool, settings: Config, kafka: str, redis: str) -> None:
+    from gridcast_streams.router import decode_command
+
+    try:
+        # The workers' own checks, which also give the command its id.
+        command = decode_command(msgspec.json.encode(command))
+    except UnicodeEncodeError:
+        raise ConfigError("the series, the id and the note must be valid UTF-8") from None
+    if only_print:
+        print(msgspec.json.encode(command).decode())
+        return
+    from gridcast_streams.bus import send_command
+
+    doubt = _doubt(command, settings, redis)
+    send_command(kafka, settings, command)
+    print(command.id)
+    if doubt:
+        print(f"warning: sent, but {doubt}", file=sys.stderr)
+
+
+def _doubt(command: Command, settings: Config, redis: str) -> str | None:
+    """Why the command may do nothing. It is no ground to refuse: the workers may be behind."""
+    from gridcast_streams.store.board import Board
+    from gridcast_streams.store.client import connect, reaching
+
+    try:
+        with connect(redis) as client, reaching(client):
+            return _missing(command, Board(client, settings.prefix))
+    except ServerError as error:
+        return f"not checked: {error}"
+
+
+def _missing(command: Command, board: "Board") -> str | None:
+    if isinstance(command, Undo):
+        if all(other.id != command.target for other in board.commands()):
+            return f"no command with the id {command.target!r} is in force"
+        return None
+    families = ["meter"] if isinstance(command, Outage) else ["load", "reactive"]
+    families = [command.kind] if isinstance(command, Correct) else families
+    if any(board.find(family, command.series, limit=1) for family in families):
+        return None
+    return f"no {' or '.join(families)} series matches {command.series!r} so far"
+
+
+def _parse_day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise ConfigError(f"{text!r} is not a date: write it like 2025-07-03") from None
+    _check_year(day.year, text)
+    return day
+
+
+def _check_year(year: int, text: str) -> None:
+    if not FIRST_YEAR <= year <= LAST_YEAR:
+        raise ConfigError(f"{text!r} is outside the years {FIRST_YEAR} to {LAST_YEAR}")
+
+
+def _parse_issued(text: str | None, settings: Config, series: str | None) -> datetime | None:
+    return None if text is None else _parse_time(text, lambda: _zone(settings, series))
+
+
+def _parse_period(start: str, end: str, settings: Config, series: str) -> tuple[datetime, datetime]:
+    first = _parse_time(start, lambda: _zone(settings, series))
+    last = _parse_time(end, lambda: _zone(settings, series), end_of_day=True)
+    if last <= first:
+        raise ConfigError(f"--to ({end}) must be after --from ({start})")
+    return first, last
+
+
+def _parse_time(text: str, zone: Callable[[], ZoneInfo], end_of_day: bool = False) -> datetime:
+    try:
+        clock = datetime.fromisoformat(text)
+    except ValueError:
+        raise ConfigError(f"{text!r} is not a time: write it like 2025-07-03T14:00") from None
+    _check_year(clock.year, text)
+    if clock.tzinfo:
+        return clock.astimezone(UTC)
+    if len(text) <= len("2025-07-03"):
+        day = clock.date() + timedelta(days=end_of_day)
+        return datetime.combine(day, time(), zone()).astimezone(UTC)
+    early, late = (clock.replace(tzinfo=zone(), fold=fold) for fold in (0, 1))
+    if early.timestamp() > late.timestamp():
+        raise ConfigError(f"{text} does not exist in {zone()}: the clocks skip it")
+    if early.timestamp() < late.timestamp():
+        choices = " or ".join(each.isoformat(timespec="minutes") for each in (early, late))
+        raise ConfigError(f"{text} happens twice in {zone()}: write {choices}")
+    return early.astimezone(UTC)
+
+
+def _zone(settings: Config, series: str | None) -> ZoneInfo:
+    if series is None:
+        return ZoneInfo(settings.timezone)
+    covered = [glob for glob in settings.series if matches(glob, series)]
+    zones = sorted({settings.for_series(name).timezone for name in (series, *covered)})
+    if len(zones) > 1:
+        raise ConfigError(
+            f"{series!r} spans the time zones {', '.join(zones)}: give times with an offset"
+        )
+    return ZoneInfo(zones[0])
