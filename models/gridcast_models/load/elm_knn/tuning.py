@@ -22,7 +22,7 @@ _MACHINES = 9  # enough for a steady median while settings are compared
 _FADE = 0.55 ** np.arange(LEADS)
 _ALPHAS = [
     last + (first - last) * _FADE
-    for first, last in product((0.95, 0.9, 0.8, 0.65, 0.5), (0.8, 0.65, 0.5, 0.35))
+    for first, last in product((0.95, 0.9, 0.8, 0.7), (0.8, 0.65, 0.5, 0.35))
     if first >= last
 ]
 
