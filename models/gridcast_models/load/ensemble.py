@@ -5,11 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from gridcast_models.arrays import Floats, Ints
 from gridcast_models.forecaster import Outcome
+from gridcast_models.load.adaptive.model import NETWORK, REGRESSION, Adaptive, Opinion
 from gridcast_models.load.commands import corrections, day_flags
 from gridcast_models.load.days import excluded
 from gridcast_models.load.naive import Repeat
 from gridcast_models.load.peaks import daily_peaks
+from gridcast_models.load.spread import Spread
 from gridcast_models.online.baselines import Expert, Persistence
 from gridcast_models.online.ensemble import Ensemble
 from gridcast_models.view import Site, View
@@ -21,7 +24,10 @@ NAIVE: dict[str, Callable[[], Expert]] = {
     "yesterday": partial(Repeat, 1),
     BASELINE: partial(Repeat, 7),
 }
+ADAPTIVE = (REGRESSION, NETWORK)
 USUAL_HOURS, LONGEST_HOURS = 48, 168
+# `last_week` goes further back where a day is missing or excluded.
+HISTORY_DAYS = 22
 # More often than daily, so that the long leads are calibrated on all times of day.
 _WEEK_AHEAD_EVERY = 6 * HOUR
 
@@ -29,31 +35,35 @@ _WEEK_AHEAD_EVERY = 6 * HOUR
 class DemandEnsemble(Ensemble):
     """Forecasts 48 hours, and 7 days from the first origin in each quarter of the local day."""
 
-    STATE = (*Ensemble.STATE, "quarter")
+    STATE = (*Ensemble.STATE, "adaptive", "uncertainty", "quarter")
 
     def __init__(
         self,
         site: Site,
         published: Sequence[str],
         kind: str,
+        adaptive: Adaptive,
         experts: Mapping[str, Callable[[], Expert]],
         members: Sequence[str],
     ) -> None:
+        opinions = {name: partial(Opinion, adaptive, name) for name in ADAPTIVE}
         super().__init__(
             site,
             published,
-            {**NAIVE, **experts},
-            members=(*NAIVE, *members),
+            {**NAIVE, **opinions, **experts},
+            members=(*NAIVE, *ADAPTIVE, *members),
             baseline=BASELINE,
             max_steps=site.steps(LONGEST_HOURS),
         )
         self._kind = kind
-        self.quarter = -1
+        self.adaptive, self.uncertainty = adaptive, Spread(site.per_day)
+        self.quarter = -1  # of the last origin
+        # Of the origin at hand: each lead's local time, and its spread.
+        self._local: Ints = np.zeros(0, np.int64)
+        self._spread: Floats = np.zeros(0)
 
     def steps(self, view: View) -> int:
-        return self.site.steps(
-            USUAL_HOURS if self._quarter(view) == self.quarter else LONGEST_HOURS
-        )
+        return len(self._local)
 
     def actual(self, view: View) -> float:
         if not view.interventions:
@@ -61,26 +71,41 @@ class DemandEnsemble(Ensemble):
         day = self.site.calendar.local(view.times(0, 1)) // DAY
         return np.nan if excluded(view, day)[0] else view.value
 
+    def spread(self, view: View, values: Floats) -> Floats:
+        return self._spread
+
+    def learn(self, view: View) -> None:
+        site = self.site
+        self.adaptive.learn(view, view.history(self.adaptive.lookback))
+        change = self.actual(view) - view.ring.item((view.slot - 7 * site.per_day) % len(view.ring))
+        self.uncertainty.learn(site.calendar.local_at(view.origin - site.step), change)
+        super().learn(view)
+
+        new_quarter = site.calendar.local_at(view.origin) // _WEEK_AHEAD_EVERY != self.quarter
+        steps = site.steps(LONGEST_HOURS if new_quarter else USUAL_HOURS)
+        self._local = site.calendar.local(view.times(1, steps))
+        self._spread = self.uncertainty.at(self._local)
+
     def forecast(self, view: View) -> Outcome:
-        outcome = super().forecast(view)
-        steps = len(outcome.baseline)
-        local = self.site.calendar.local(view.times(1, steps))
+        outcome, steps = super().forecast(view), self.steps(view)
         factors, corrected = corrections(view, self._kind, steps)
         barred, classed = day_flags(view, steps)
+        degraded = self.degraded(view)
         for name, prediction in outcome.predictions.items():
             if factors is not None:
                 prediction.bands = prediction.bands * factors
-            prediction.flags += corrected
-            prediction.flags += () if name == "persistence" else barred
-            prediction.flags += () if name in NAIVE else classed
+            prediction.flags += () if name in NAIVE else (*degraded, *classed)
+            prediction.flags += corrected if name == "persistence" else (*barred, *corrected)
             prediction.fields["peaks"] = daily_peaks(
-                prediction.bands[0], local, view.origin, self.site.step
+                prediction.bands[0], self._local, view.origin, self.site.step
             )
         return outcome
 
+    def degraded(self, view: View) -> tuple[str, ...]:
+        """The flags of all but the naive models."""
+        weather = self.adaptive.weather_flags(view, self.steps(view))
+        return (*weather, "drift") if self.adaptive.tracker.drifting else weather
+
     def record(self, view: View, outcome: Outcome) -> None:
         super().record(view, outcome)
-        self.quarter = self._quarter(view)
-
-    def _quarter(self, view: View) -> int:
-        return self.site.calendar.local_at(view.origin) // _WEEK_AHEAD_EVERY
+        self.quarter = self._local.item(0) // _WEEK_AHEAD_EVERY

@@ -4,19 +4,15 @@ from functools import partial
 
 from gridcast_models.bank import Family
 from gridcast_models.forecaster import SeriesBank
-from gridcast_models.load.ensemble import BASELINE, LONGEST_HOURS, NAIVE, DemandEnsemble
-from gridcast_models.view import Site
-
-
-def _forecaster(site: Site, published: tuple[str, ...]) -> DemandEnsemble:
-    return DemandEnsemble(site, published, "reactive", {}, members=())
-
+from gridcast_models.load import elm_knn
+from gridcast_models.load.ensemble import ADAPTIVE, BASELINE, HISTORY_DAYS, LONGEST_HOURS, NAIVE
+from gridcast_models.reactive.forecaster import ReactiveForecaster
 
 FAMILY = Family(
     name="reactive",
-    models=("auto", *NAIVE),
+    models=("auto", "elm_knn", "elm", "knn", *ADAPTIVE, *NAIVE),
     baseline=BASELINE,
     horizon_minutes=LONGEST_HOURS * 60,
-    history_days=30,
-    make_bank=partial(SeriesBank, _forecaster),
+    history_days=max(HISTORY_DAYS, elm_knn.HISTORY_DAYS),
+    make_bank=partial(SeriesBank, ReactiveForecaster),
 )

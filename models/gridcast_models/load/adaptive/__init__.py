@@ -1,0 +1,1 @@
+"""The adaptive models behind `auto`: a profile per slot of the day, and two corrections of it."""
