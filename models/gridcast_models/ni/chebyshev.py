@@ -71,6 +71,7 @@ class ChebyshevCheck(Stateful):
         self.run = 0  # values in a row above the limits; negative for below
         self.widened, self.widened_until = 0.0, -1
         self.doubted = -1  # the last slot that only the widening let in
+        self.retracted = False  # whether the new value has shown earlier ones to be wrong
 
     @property
     def ready(self) -> bool:
@@ -88,8 +89,10 @@ class ChebyshevCheck(Stateful):
         self.count += not (was_ready or reason or math.isnan(value))
         if not was_ready or view.advanced > 1 or slot % self._site.steps(hours=1) == 0:
             self._draw_limits()
+        self.retracted = False
         if self.ready and not was_ready:
-            self.believed[np.abs(self.believed - self.centre) > self.reach] = np.nan
+            wrong = np.abs(self.believed - self.centre) > self.reach
+            self.believed[wrong], self.retracted = np.nan, bool(wrong.any())
         return reason
 
     def recent(self, view: View, count: int) -> Floats:

@@ -10,9 +10,11 @@ from gridcast_models.ni.matrix import Matrix
 from gridcast_models.ni.naive import LastMiss, LastValue, Schedule, ScheduleOrLastValue
 from gridcast_models.ni.regression import Regression, Statistics
 from gridcast_models.ni.selection import FORWARD, LINEAR, STEPWISE
+from gridcast_models.ni.svr import WINDOW_DAYS, Svr
 from gridcast_models.ni.tie import Tie
 from gridcast_models.online.baselines import Expert
 from gridcast_models.online.ensemble import AUTO, Ensemble
+from gridcast_models.online.score import RunningScore
 from gridcast_models.view import Site, View
 
 MODELS = (
@@ -23,6 +25,7 @@ MODELS = (
     "linear",
     "forward",
     "stepwise",
+    "svr",
     "kalman",
 )
 MEMBERS = (
@@ -42,7 +45,8 @@ class TieForecaster(Ensemble):
 
     def __init__(self, site: Site, published: Sequence[str]) -> None:
         self.tie = tie = Tie(site)
-        self.matrix = Matrix(tie, tie.steps + 1)
+        window = WINDOW_DAYS * site.per_day if "svr" in published else 0
+        self.matrix = Matrix(tie, window + tie.steps + 1)
         self.statistics = Statistics(tie, self.matrix)
         experts: dict[str, Callable[[], Expert]] = {
             # As a member of `auto` the schedule must sleep where there is none, or the last value
@@ -52,6 +56,7 @@ class TieForecaster(Ensemble):
             "persistence": partial(LastValue, tie),
             "last_miss": partial(LastMiss, tie),
             **{name: partial(Regression, tie, self.statistics, m) for name, m in _METHODS.items()},
+            "svr": partial(Svr, tie, self.matrix),
             "kalman": partial(Kalman, tie, STEADY),
             "kalman_agile": partial(Kalman, tie, AGILE),
             "kalman_unscheduled": partial(Kalman, tie, UNSCHEDULED),
@@ -68,6 +73,8 @@ class TieForecaster(Ensemble):
 
     def learn(self, view: View) -> None:
         self.tie.observe(view)
+        if self.tie.check.retracted:
+            self._forget_scores()
         self.matrix.add(view.slot)
         self.statistics.learn(view.slot)
         super().learn(view)
@@ -80,8 +87,14 @@ class TieForecaster(Ensemble):
                 details = {}
                 for source in ("kalman", "stepwise") if name == AUTO else (name,):
                     expert = self.experts[source]
-                    if isinstance(expert, Kalman | Regression) and (own := expert.details()):
+                    if isinstance(expert, Kalman | Regression | Svr) and (own := expert.details()):
                         details[source] = own
                 if details:
                     prediction.fields["details"] = details
         return outcome
+
+    def _forget_scores(self) -> None:
+        """The errors made with a wrong first value would outweigh months of real ones."""
+        self.combiner = self.make_combiner(MEMBERS)
+        self.calibrators = {name: self.make_calibrator() for name in self.calibrators}
+        self.scores = {name: RunningScore(self.site.per_day) for name in self.scores}

@@ -32,7 +32,7 @@ def _terms(values: Floats, mean: float, reach: float, hour: int, stale: int, out
         out[lead, 0], out[lead, 1] = now, change
         out[lead, 2] = min(max(ahead, -reach), reach) - now if ahead == ahead else 0.0
         found = found or ahead == ahead
-    return found
+    return bool(found)
 
 
 def linked_inputs(view: View, steps: int) -> tuple[Floats, Floats, bool]:

@@ -7,7 +7,7 @@ interval t to t + δ + 9. The rows of all leads at one origin are kept as one fr
 
 import numpy as np
 
-from gridcast_models.arrays import Floats, Ints, compiled
+from gridcast_models.arrays import Bools, Floats, Ints, compiled
 from gridcast_models.calendar import day_date
 from gridcast_models.ni.columns import rearrange
 from gridcast_models.ni.linked import linked_names
@@ -39,6 +39,27 @@ def _fill_actuals(actuals: Floats, plan: Floats, last: float, out: Floats) -> No
             out[back], miss = actuals[at], actuals[at] - plan[at]
         else:
             out[back] = plan[at] + miss
+
+
+@compiled
+def _gather(
+    frames: Floats,
+    slots: Ints,
+    actuals: Floats,
+    scheduled: Bools,
+    columns: Ints,
+    targets: Ints,
+    leads: Ints,
+    rows: Floats,
+    outcomes: Floats,
+) -> None:
+    for i in range(len(targets)):
+        origin = targets[i] - 1 - leads[i]
+        made, measured = origin % len(slots), targets[i] % len(slots)
+        known = slots[made] == origin and slots[measured] == targets[i]
+        outcomes[i] = actuals[measured] if known and scheduled[made, leads[i]] else np.nan
+        for j in range(rows.shape[1]):
+            rows[i, j] = frames[made, columns[leads[i], j]]
 
 
 class Matrix(Stateful):
@@ -104,12 +125,10 @@ class Matrix(Stateful):
 
         The actual is NaN where the pair is not to be learned.
         """
-        origins = targets - 1 - leads
-        made, measured = origins % len(self.slots), targets % len(self.slots)
-        known = (self.slots[made] == origins) & (self.slots[measured] == targets)
-        known &= self.scheduled[made, leads]
-        rows = self.frames[made[:, None], self._columns[leads]]
-        return rows, np.where(known, self.actuals[measured], np.nan)
+        rows, outcomes = np.empty((len(targets), len(self.names))), np.empty(len(targets))
+        kept = self.frames, self.slots, self.actuals, self.scheduled
+        _gather(*kept, self._columns, targets, leads, rows, outcomes)
+        return rows, outcomes
 
     def set_state(self, state: State) -> None:
         """Columns are matched by name, and frames by their slot."""

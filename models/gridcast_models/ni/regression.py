@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gridcast_models.arrays import Floats, compiled
+from gridcast_models.arrays import Floats, Ints, compiled
 from gridcast_models.ni.columns import rearrange, rearrange_grams
+from gridcast_models.ni.linked import linked_names
 from gridcast_models.ni.matrix import Matrix
 from gridcast_models.ni.naive import TieExpert
 from gridcast_models.ni.selection import fit
@@ -16,32 +17,51 @@ from gridcast_models.view import View
 from gridcast_schemas.time import format_minutes
 
 _ROWS_PER_COLUMN = 2.5
+# A series that has just been linked would otherwise be fitted exactly to its first few rows.
+_ROWS_PER_LINKED_COLUMN = 48
 
 
 @compiled
-def _accumulate_leads(grams: Floats, rows: Floats, actuals: Floats, keep: float) -> None:
+def _accumulate_leads(
+    grams: Floats, used: Ints, rows: Floats, actuals: Floats, keep: float
+) -> None:
     for lead in range(len(grams)):
         if actuals[lead] == actuals[lead]:
             accumulate(grams[lead], rows[lead], actuals[lead], 1.0, keep)
+            for j in range(rows.shape[1]):
+                used[lead, j] += rows[lead, j] != 0
 
 
 class Statistics(Stateful):
     """The Gram matrix of each lead: all that the three methods need of the history."""
 
-    STATE = ("names", "grams")
+    STATE = ("names", "grams", "used")
 
     def __init__(self, tie: Tie, matrix: Matrix) -> None:
         days = tie.site.config.ni.memory_days
         self._keep = 1.0 if days is None else 1 - 1 / (days * tie.site.per_day)
         self.matrix, self.names, self._leads = matrix, matrix.names, np.arange(tie.steps)
         self.grams = np.zeros((tie.steps, len(self.names) + 1, len(self.names) + 1))
+        self.used = np.zeros((tie.steps, len(self.names)), np.int64)  # rows that are not 0
+        self._linked = [self.names.index(n) for n in linked_names(tie.site.config.ni.regressors)]
 
     def learn(self, slot: int) -> None:
         rows, actuals = self.matrix.examples(np.full(len(self._leads), slot), self._leads)
-        _accumulate_leads(self.grams, rows, actuals, self._keep)
+        _accumulate_leads(self.grams, self.used, rows, actuals, self._keep)
+
+    def gram(self, lead: int) -> Floats | None:
+        """The matrix to solve; None while it has too few rows."""
+        used = self.used[lead]
+        untried = [k for k in self._linked if used[k] < _ROWS_PER_LINKED_COLUMN]
+        if used[0] < _ROWS_PER_COLUMN * (self.matrix.width(lead) - len(untried)):
+            return None
+        gram: Floats = self.grams[lead].copy()
+        gram[untried] = gram[:, untried] = 0
+        return gram
 
     def set_state(self, state: State) -> None:
         self.grams = rearrange_grams(state["grams"], state["names"], self.names)
+        self.used = rearrange(state["used"], state["names"], self.names)
 
 
 class Regression(TieExpert):
@@ -62,8 +82,7 @@ class Regression(TieExpert):
         per_day, statistics = view.site.per_day, self._statistics
         solved = (self.solved_slots + self._offsets) // per_day
         for lead in np.flatnonzero((view.slot + self._offsets) // per_day > solved).tolist():
-            gram = statistics.grams[lead]
-            if gram[0, 0] >= _ROWS_PER_COLUMN * statistics.matrix.width(lead):
+            if (gram := statistics.gram(lead)) is not None:
                 fit(gram, self._method, self.weights[lead], self.chosen[lead])
                 self.solved_slots[lead], self._table = view.slot, None
 

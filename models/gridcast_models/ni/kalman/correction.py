@@ -25,19 +25,32 @@ _KEPT = ("filtered", "unit", "pooled")
 
 
 @compiled
-def _apply(
-    anchors: Ints, pooled: Floats, quarterly: Floats, quarters: Ints, inputs: Floats
-) -> Floats:
-    out = np.zeros((2, len(inputs)))
+def _correct(
+    anchors: Ints,
+    pooled: Floats,
+    quarterly: Floats,
+    local: Ints,
+    inputs: Floats,
+    values: Floats,
+    unit: float,
+    table: Floats,
+) -> None:
+    """Correct `values` in place, and fill `table` for the ledger."""
+    quarters, width = len(quarterly) // len(anchors), inputs.shape[1]
     low = 0
     for lead in range(len(inputs)):
         low, high, share = between(anchors, low, lead + 1)
-        first = quarters[lead] * len(anchors)
-        for anchor, weight in ((low, 1 - share), (high, share)):
-            for j in range(inputs.shape[1]):
-                out[0, lead] += weight * pooled[anchor, j] * inputs[lead, j]
-                out[1, lead] += weight * quarterly[first + anchor, j] * inputs[lead, j]
-    return out
+        first = local[lead] % HOUR * quarters // HOUR * len(anchors)
+        common, own = 0.0, 0.0
+        for j in range(width):
+            x = table[j, lead] = inputs[lead, j]
+            common += x * ((1 - share) * pooled[low, j] + share * pooled[high, j])
+            own += x * (
+                (1 - share) * quarterly[first + low, j] + share * quarterly[first + high, j]
+            )
+        table[width, lead], table[width + 1, lead] = values[lead], unit
+        table[width + 2, lead] = common
+        values[lead] += unit * (common + own)
 
 
 class Correction(Stateful):
@@ -55,7 +68,7 @@ class Correction(Stateful):
                 forgetting=1 - per_anchor / (_MEMORY_DAYS * site.per_day),
                 ridge=strength,
                 huber=_HUBER,
-                solve_every=16,
+                solve_every=32,
             )
 
         self.pooled, self.quarterly = ridge(1, 100.0), ridge(self._quarters, 200.0)
@@ -70,18 +83,12 @@ class Correction(Stateful):
             first = local % HOUR * self._quarters // HOUR * len(self._anchors)
             self.quarterly.learn(first + self._models, inputs, errors - due[:, -1])
 
-    def issue(
-        self, slot: int, local: Ints, inputs: Floats, filtered: Floats, unit: float
-    ) -> Floats:
-        """Correct the filter's forecast of the intervals at `local`, and keep it to learn from."""
-        quarters = local % HOUR * self._quarters // HOUR
+    def correct(self, slot: int, local: Ints, inputs: Floats, values: Floats, unit: float) -> None:
+        """Correct in place the filter's forecast of the times `local`; keep it to learn from."""
         coefficients = self.pooled.coefficients, self.quarterly.coefficients
-        pooled, quarterly = _apply(self._anchors, *coefficients, quarters, inputs)
         table = np.empty((len(self.names) + len(_KEPT), len(inputs)))
-        table[:-3], table[-3], table[-2], table[-1] = inputs.T, filtered, unit, pooled
+        _correct(self._anchors, *coefficients, local, inputs, values, unit, table)
         self.ledger.put(slot, table)
-        corrected: Floats = filtered + unit * (pooled + quarterly)
-        return corrected
 
     def set_state(self, state: State) -> None:
         """Inputs are matched by name; a new one starts as if it had always been 0."""

@@ -33,18 +33,20 @@ class Kalman(TieExpert):
     def learn(self, view: View) -> None:
         tie = self._tie
         misses = tie.actuals - tie.schedule[: tie.now + 1] if self._scheduled else tie.actuals
-        if not self.filter.readings and (not tie.check.ready or math.isnan(misses[-1])):
-            return
+        if not self.filter.unit_mw:
+            if not tie.check.ready or math.isnan(misses[-1]):
+                return
+            self.filter.start(misses)
         self.correction.learn(view.slot, int(tie.local[0]), tie.actual)
         expected, components = self.filter.step(misses, view.advanced)
-        unit = self.filter.unit
+        unit = self.filter.unit_mw
         inputs = self.residuals.step(misses, view.advanced, expected, components, unit)
         if len(tie.linked_sizes):
             inputs = np.hstack((inputs, tie.linked * (3 / tie.linked_sizes)))
-        filtered = unit * components[1:].sum(axis=1)
+        self._values = unit * components[1:].sum(axis=1)
         if self._scheduled:
-            filtered += tie.scheduled
-        self._values = self.correction.issue(view.slot, tie.local[1:], inputs, filtered, unit)
+            self._values += tie.scheduled
+        self.correction.correct(view.slot, tie.local[1:], inputs, self._values, unit)
         self._next = components[1]
 
     def predict(self, view: View, steps: int) -> Floats:
@@ -55,6 +57,6 @@ class Kalman(TieExpert):
         if math.isnan(value := float(self._values[0])):
             return {}
         terms = {"schedule": float(self._tie.scheduled[0])} if self._scheduled else {}
-        terms.update(zip(COMPONENTS, (self._next * self.filter.unit).tolist(), strict=True))
+        terms.update(zip(COMPONENTS, (self._next * self.filter.unit_mw).tolist(), strict=True))
         terms["correction"] = value - sum(terms.values())
         return {"next_interval_mw": {name: round(term, 1) for name, term in terms.items()}}

@@ -5,12 +5,10 @@ under Student's t (Agamennoni et al., 2012), so a spike teaches little; errors t
 side free the level, so a step is followed at once.
 """
 
-import math
-
 import numpy as np
 
 from gridcast_models.arrays import Floats, Ints, compiled
-from gridcast_models.ni.kalman.structure import COMPONENTS, Dynamics, drivers, structure
+from gridcast_models.ni.kalman.structure import COMPONENTS, STEPS, Dynamics, fill_drivers, structure
 from gridcast_models.ni.tie import Tie
 from gridcast_models.state import Stateful
 from gridcast_schemas.time import DAY
@@ -19,6 +17,10 @@ _DEGREES_OF_FREEDOM = 4.0
 _STEP_AT_ERRORS = 5.0
 _USUAL_DAYS = 14
 _LEAST_UNIT_MW = 0.01
+
+# The items of `scales`. `fill_drivers` reads the first three. The unit is in MW, the usual error
+# in units, and the run, a fading sum of errors, in usual errors.
+_DAY, _WEEKS, _DISTANCE, _READINGS, _UNIT, _CHANGES, _ERROR, _RUN = range(8)
 
 
 @compiled
@@ -59,6 +61,58 @@ def update(mean: Floats, covariance: Floats, x: Floats, error: float, noise: flo
 
 
 @compiled
+def _follow_scales(
+    scales: Floats, mean: Floats, driver: Ints, misses: Floats, planned: float, per_day: int
+) -> None:
+    longest = _USUAL_DAYS * per_day
+    scales[_READINGS] = min(scales[_READINGS] + 1, longest)
+    scales[_DAY] += (planned - scales[_DAY]) / min(scales[_READINGS], per_day)
+    scales[_WEEKS] += (planned - scales[_WEEKS]) / scales[_READINGS]
+    scales[_DISTANCE] += (abs(planned - scales[_WEEKS]) - scales[_DISTANCE]) / scales[_READINGS]
+
+    unit, hour_ago = scales[_UNIT], misses[-1 - per_day // 24]
+    change = abs(misses[-1] - (hour_ago if hour_ago == hour_ago else misses[-2]))
+    # An idle tie keeps the unit that it had in service.
+    if change > 0:
+        scales[_CHANGES] = min(scales[_CHANGES] + 1, longest)
+        if unit > _LEAST_UNIT_MW:
+            change = min(change, 10 * unit)
+        scales[_UNIT] = max(unit + (change - unit) / (scales[_CHANGES] + 4), _LEAST_UNIT_MW)
+        for i in range(len(mean)):
+            if driver[i] == 0:
+                mean[i] *= unit / scales[_UNIT]
+
+
+@compiled
+def _take(
+    scales: Floats,
+    mean: Floats,
+    covariance: Floats,
+    x: Floats,
+    error: float,
+    noise: float,
+    ramps: float,
+) -> None:
+    """`ramps` is the squared size of the schedule's steps around the reading."""
+    doubt = 1 + 0.03 * ramps
+    size = error / (scales[_ERROR] * np.sqrt(doubt))
+    scales[_ERROR] = max(scales[_ERROR] * (1 + 0.005 * (min(abs(size), 4.0) - 1)), 0.05)
+    scales[_RUN] = scales[_RUN] / 2 + size
+    excess = max((scales[_RUN] / _STEP_AT_ERRORS) ** 2 - 1, 0.0)
+    # Here the update would come to the same, but would lose the covariance's precision.
+    if excess > 10:
+        mean[0] += error
+        covariance[0, 0] += 10.0
+        scales[_RUN] = 0.0
+        return
+    covariance[0, 0] += 40 * excess**2
+    doubt *= (_DEGREES_OF_FREEDOM + size**2) / (_DEGREES_OF_FREEDOM + 1)
+    left = update(mean, covariance, x, error, noise * doubt)
+    if excess > 0:
+        scales[_RUN] *= left
+
+
+@compiled
 def _project(
     mean: Floats,
     kept: Floats,
@@ -70,37 +124,52 @@ def _project(
     local: Ints,
     x: Floats,
     out: Floats,
-) -> None:
-    """The components at each of the times `local`, and in `x` the inputs of the first."""
-    state = mean.copy()
+) -> float:
+    """Fill `out` with the components at the times `local`; return the sum of the first.
+
+    `x` gets the factor of each state in that sum.
+    """
+    total = 0.0
     for lead in range(len(out)):
         by_clock = clock[local[lead] % DAY * len(clock) // DAY]
         by_week = week[(local[lead] // DAY + 3) % 7]
+        row, by_driver = out[lead], driven[lead]
         for i in range(len(mean)):
-            factor = by_clock[i] * by_week[i] * driven[lead, driver[i]]
+            factor = by_clock[i]
             if factor != 0:
-                out[lead, component[i]] += state[i] * factor
+                factor *= by_week[i] * by_driver[driver[i]]
+                row[component[i]] += factor * mean[i] * (kept[i] ** lead if kept[i] < 1 else 1.0)
             if lead == 0:
                 x[i] = factor
-            state[i] *= kept[i]
+                total += factor * mean[i]
+    return total
 
 
 class Filter(Stateful):
-    """Follows the miss of a tie. `unit` is the usual change of the miss in an hour, in MW."""
+    """Follows the miss of a tie, in units of its usual change in an hour."""
 
-    STATE = ("mean", "covariance", "unit", "changes", "usual", "readings", "error", "run")
+    STATE = ("mean", "covariance", "scales")
 
     def __init__(self, tie: Tie, dynamics: Dynamics) -> None:
         self._tie, self._dynamics = tie, dynamics
-        self._structure = structure(tie.site.minutes, dynamics)
-        self._in_units = self._structure.driver == 0
-        self._x = np.empty(len(self._in_units))
-        self.mean = np.zeros(len(self._x))
-        self.covariance = np.diag(self._structure.prior)
-        self.unit, self.changes = _LEAST_UNIT_MW, 0
-        self.usual, self.readings = np.zeros(3), 0  # see `drivers`
-        self.error = 0.6  # the usual one, in units
-        self.run = 0.0  # the fading sum of recent errors, in usual ones
+        self._structure = states = structure(tie.site.minutes, dynamics)
+        self._tables = states.kept, states.driver, states.component, states.clock, states.week
+        self._x = np.empty(len(states.prior))
+        self._driven = np.ones((tie.steps + 1, STEPS + 2 * len(states.offsets)))
+        self.mean, self.covariance = np.zeros(len(states.prior)), np.diag(states.prior)
+        self.scales = np.zeros(8)
+
+    @property
+    def unit_mw(self) -> float:
+        """0 until the filter has started."""
+        return self.scales.item(_UNIT)
+
+    def start(self, misses: Floats) -> None:
+        """Take the unit and the level from the first misses, whose last must be known."""
+        changes = np.abs(np.diff(misses[np.isfinite(misses)]))
+        self.scales[_UNIT] = max(changes.mean() if len(changes) else 0.0, _LEAST_UNIT_MW)
+        self.scales[_ERROR] = 0.6
+        self.mean[0] = misses[-1] / self.unit_mw
 
     def step(self, misses: Floats, intervals: int) -> tuple[float, Floats]:
         """Move on and take in the last of `misses`, unless it is NaN.
@@ -108,70 +177,23 @@ class Filter(Stateful):
         Returns the miss that was expected, in MW, and the components [steps + 1, components] of
         the newest interval and the targets, in units.
         """
-        tie, states, miss = self._tie, self._structure, float(misses[-1])
+        tie, states = self._tie, self._structure
+        miss, per_day = misses.item(-1), len(states.clock)
+        before, planned, after = tie.plan[tie.now - 1 : tie.now + 2].tolist()
         advance(self.mean, self.covariance, states.kept, states.drift, intervals)
-        if not math.isnan(miss):
-            self._follow_scales(misses)
-        driven = drivers(
-            tie.plan,
-            tie.now,
-            tie.steps + 1,
-            states.offsets,
-            self.usual,
-            self.unit,
-            len(states.clock),
-        )
-        expected = float(self._components(driven, 1).sum())
-        if not math.isnan(miss):
-            self._take(miss / self.unit - expected)
-        return expected * self.unit, self._components(driven, tie.steps + 1)
-
-    def _components(self, driven: Floats, count: int) -> Floats:
-        states, out = self._structure, np.zeros((count, len(COMPONENTS)))
-        tables = states.kept, states.driver, states.component, states.clock, states.week
-        _project(self.mean, *tables, driven, self._tie.local, self._x, out)
-        return out
-
-    def _follow_scales(self, misses: Floats) -> None:
-        tie, before = self._tie, self.unit
-        per_day, planned = tie.site.per_day, float(tie.plan[tie.now])
-        longest = _USUAL_DAYS * per_day
-        if not self.readings:
-            changes = np.abs(np.diff(misses[np.isfinite(misses)]))
-            self.unit = max(float(changes.mean()) if len(changes) else 0.0, _LEAST_UNIT_MW)
-            self.mean[0], before = misses[-1] / self.unit, self.unit
-        self.readings = min(self.readings + 1, longest)
-        day, weeks, distance = self.usual.tolist()
-        weeks += (planned - weeks) / self.readings
-        distance += (abs(planned - weeks) - distance) / self.readings
-        self.usual[:] = day + (planned - day) / min(self.readings, per_day), weeks, distance
-
-        hour_ago = misses[-1 - per_day // 24]
-        change = abs(float(misses[-1] - (misses[-2] if math.isnan(hour_ago) else hour_ago)))
-        # An idle tie keeps the unit that it had in service.
-        if change > 0:
-            self.changes = min(self.changes + 1, longest)
-            if self.unit > _LEAST_UNIT_MW:
-                change = min(change, 10 * self.unit)
-            self.unit = max(self.unit + (change - self.unit) / (self.changes + 4), _LEAST_UNIT_MW)
-            self.mean[self._in_units] *= before / self.unit
-
-    def _take(self, error: float) -> None:
-        tie, doubt = self._tie, 1.0
+        if miss == miss:
+            _follow_scales(self.scales, self.mean, states.driver, misses, planned, per_day)
+        unit = self.unit_mw
         if self._dynamics.scheduled:
-            before, planned, after = (tie.plan[tie.now - 1 : tie.now + 2] / self.unit).tolist()
-            doubt += 0.03 * (planned - before) ** 2 + 0.015 * (after - planned) ** 2
-        size = error / (self.error * math.sqrt(doubt))
-        self.error = max(self.error * (1 + 0.005 * (min(abs(size), 4.0) - 1)), 0.05)
-        self.run = self.run / 2 + size
-        excess = (self.run / _STEP_AT_ERRORS) ** 2 - 1
-        if excess > 10:
-            self.mean[0] += error
-            self.covariance[0, 0] += 10.0
-            self.run = 0.0
-            return
-        self.covariance[0, 0] += 40 * max(excess, 0.0) ** 2
-        doubt *= (_DEGREES_OF_FREEDOM + size**2) / (_DEGREES_OF_FREEDOM + 1)
-        left = update(self.mean, self.covariance, self._x, error, self._dynamics.noise * doubt)
-        if excess > 0:
-            self.run *= left
+            fill_drivers(
+                tie.plan, tie.now, states.offsets, self.scales, unit, per_day, self._driven
+            )
+        known = self.mean, *self._tables, self._driven, tie.local, self._x
+        components = np.zeros((tie.steps + 2, len(COMPONENTS)))
+        expected = _project(*known, components[:1])
+        if miss == miss:
+            ramps = ((planned - before) ** 2 + (after - planned) ** 2 / 2) / unit**2
+            doubts = self._dynamics.noise, ramps if self._dynamics.scheduled else 0.0
+            _take(self.scales, self.mean, self.covariance, self._x, miss / unit - expected, *doubts)
+        _project(*known, components[1:])
+        return expected * unit, components[1:]

@@ -107,10 +107,9 @@ class Residuals(Stateful):
     ) -> Floats:
         """Take in the results of `Filter.step`; return the `INPUTS` of each lead."""
         tie, miss = self._tie, float(misses[-1])
-        kept = self.expected[intervals:]
-        self.expected = np.full(len(misses), np.nan)
-        self.expected[: len(kept)], self.expected[-1] = kept, expected
-        carried = miss - unit * float(components[0, CARRIED:].sum())
+        self.expected[:-intervals] = self.expected[intervals:]
+        self.expected[-intervals:], self.expected[-1] = np.nan, expected
+        carried = miss - unit * sum(components[0, CARRIED:].tolist())
         memory = self.means, self.sizes, self.hourly, self.daily, self.weekly
         if miss == miss:
             if self.means[0] != self.means[0]:

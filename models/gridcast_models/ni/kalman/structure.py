@@ -29,7 +29,7 @@ _LEVEL, _HOUR, _HOURS, _DAILY, _DAYS, _WITHIN, _RAMPS, _UNEVEN, _HEIGHT = range(
 CARRIED = 3
 
 # The drivers. The schedule's steps follow them: backwards, then forwards, for each offset.
-_ONE, _ABOVE_DAY, _ABOVE_WEEKS, _HINGES, _SIZES, _SATURATED, _STEPS = 0, 1, 2, 3, 6, 8, 10
+_ONE, _ABOVE_DAY, _ABOVE_WEEKS, _HINGES, _SIZES, _SATURATED, STEPS = 0, 1, 2, 3, 6, 8, 10
 # The intervals from the target at which the schedule is read, by minutes.
 _OFFSETS = {60: (1, 2, 3), 30: (1, 2, 4), 15: (1, 2, 3, 4, 8), 5: (1, 3, 6, 12, 24)}
 
@@ -105,7 +105,7 @@ class _Builder:
         return Structure._make([*columns, np.array(self.offsets)])
 
 
-_WEEKEND = (np.arange(7) >= 5) - 2 / 7
+_WEEKEND: Floats = np.repeat([-2 / 7, 5 / 7], [5, 2])
 
 
 def _add_calendar(states: _Builder, scale: float) -> None:
@@ -136,13 +136,13 @@ def _add_within_hour(states: _Builder) -> None:
 def _add_schedule(states: _Builder, height: float) -> None:
     for i, offset in enumerate(states.offsets):
         near = offset <= states.per_hour
-        for driver in (_STEPS + 2 * i, _STEPS + 2 * i + 1):
+        for driver in (STEPS + 2 * i, STEPS + 2 * i + 1):
             states.add(_RAMPS, 0.02 if near else 0.005, 3e-6 if near else 1e-6, driver=driver)
             for phase in np.eye(states.per_hour) if near and states.per_hour > 1 else ():
                 states.add(_RAMPS, 0.003, 3e-6, driver=driver, clock=phase[states.phase])
     for side in range(2):
         for _, wave in states.harmonics(3):
-            states.add(_UNEVEN, 3e-4, 3e-6, driver=_STEPS + side, clock=wave)
+            states.add(_UNEVEN, 3e-4, 3e-6, driver=STEPS + side, clock=wave)
         states.add(_UNEVEN, 0.003, driver=_SIZES + side)
         states.add(_UNEVEN, 0.015, driver=_SATURATED + side)
     states.add(_HEIGHT, height * 1e-4, fades_hours=24, driver=_ABOVE_DAY)
@@ -166,16 +166,15 @@ def structure(minutes: int, dynamics: Dynamics) -> Structure:
 
 
 @compiled
-def drivers(
-    plan: Floats, now: int, count: int, offsets: Ints, usual: Floats, unit: float, per_day: int
-) -> Floats:
-    """[count, drivers] from the interval `now`.
+def fill_drivers(
+    plan: Floats, now: int, offsets: Ints, usual: Floats, unit: float, per_day: int, out: Floats
+) -> None:
+    """Fill [intervals, drivers] from the interval `now`.
 
     `usual` holds the schedule's mean over a day and over two weeks, and its distance from that.
     """
-    out = np.empty((count, _STEPS + 2 * len(offsets)))
     day, distance = usual[0], usual[2] / unit
-    for lead in range(count):
+    for lead in range(len(out)):
         row, at = out[lead], now + lead
         day += (plan[at] - day) / per_day
         above = (plan[at] - usual[1]) / unit
@@ -187,7 +186,6 @@ def drivers(
             sign, before = 2 * side - 1, plan[at]
             for i in range(len(offsets)):
                 after = plan[at + sign * offsets[i]]
-                row[_STEPS + 2 * i + side], before = (after - before) / unit, after
-            row[_SIZES + side] = abs(row[_STEPS + side])
-            row[_SATURATED + side] = 2 * np.tanh(row[_STEPS + side] / 2)
-    return out
+                row[STEPS + 2 * i + side], before = (after - before) / unit, after
+            row[_SIZES + side] = abs(row[STEPS + side])
+            row[_SATURATED + side] = 2 * np.tanh(row[STEPS + side] / 2)
