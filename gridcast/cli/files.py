@@ -1,6 +1,7 @@
 """`gridcast convert` and `gridcast inspect`."""
 
 import json
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -41,7 +42,7 @@ def convert(
     """Write operators' and utilities' files, or any table, in the native format."""
     from gridcast_streams.readers.export import check_target, write_readings
     from gridcast_streams.readers.inputs import find_files
-    from gridcast_streams.readers.report import counted, printable
+    from gridcast_streams.readers.report import counted
 
     check_target(out)
     if out.exists() and any(out.samefile(file.path) for file in find_files(files)):
@@ -49,7 +50,7 @@ def convert(
     with open_files(files, read_options, read_config(config)) as source:
         write_readings(source.frames(), out)
         kinds = ", ".join(sorted(source.kinds))
-        print(printable(f"wrote {counted(source.rows, 'reading')} ({kinds}) to {out}"))
+        _say([f"wrote {counted(source.rows, 'reading')} ({kinds}) to {out}"])
 
 
 @with_read_options
@@ -65,7 +66,6 @@ def inspect(
     import polars as pl
 
     from gridcast_streams.readers import open_readings
-    from gridcast_streams.readers.report import printable
     from gridcast_streams.readers.summary import summarise
 
     with open_readings(files, with_site(read_options, read_config(config))) as source:
@@ -88,7 +88,15 @@ def inspect(
             lines.append(f"These are the first {most} of {count:,} {noun}; --json gives them all.")
     warnings = source.warnings() if len(source.reports) > _MOST_FILES else source.cautions
     lines += [f"warning: {line}" for line in warnings]
-    print("\n".join(map(printable, lines)))
+    _say(lines)
+
+
+def _say(lines: Sequence[str]) -> None:
+    """Spell out what the terminal would act on, or cannot show."""
+    from gridcast_streams.readers.report import printable
+
+    encoding = sys.stdout.encoding or "utf-8"
+    print("\n".join(map(printable, lines)).encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _file_lines(report: "FileReport") -> Iterator[str]:

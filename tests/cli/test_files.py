@@ -95,3 +95,8 @@ flags = {flag.name for flag in read_options._FLAGS}
 assert {field.name for field in fields(ReadOptions)} - flags == {"site_timezone"}
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_configuration_copied_from_a_web_page_is_read(tmp_path):
+    (tmp_path / "gridcast.toml").write_text('timezone\xa0=\xa0"Asia/Tokyo"', encoding="utf-8")
+    assert "2024-01-12T15:00:00Z" in run("inspect", "naive.csv", "--kind", "load").output

@@ -139,3 +139,9 @@ def test_a_frame_has_no_report_so_a_bad_row_is_an_error():
         from_frame(pl.DataFrame([GOOD, {**GOOD, "kind": "lod"}]))
     with pytest.raises(InputError, match="data frame"):
         from_frame([GOOD])
+
+
+def test_times_in_the_wrong_unit_are_out_of_range():
+    nanoseconds = pl.lit(1_705_104_000 * 10**9).cast(pl.Datetime("ms", "UTC"))
+    with pytest.raises(InputError, match="outside the years"):
+        from_frame(pl.DataFrame([GOOD]).with_columns(time=nanoseconds))

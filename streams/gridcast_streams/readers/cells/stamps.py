@@ -63,7 +63,12 @@ _CLOCK = re.compile(
 )
 _RANGE = re.compile(r" (?:-|–|to|bis) |(?<=:\d\d)/(?=\d{4})")
 _CLOCK_RANGE = re.compile(r" ?(?:–|to|bis) ?| - |(?<=^\d\d:\d\d)-|(?<=^\d:\d\d)-")
-_ISO_FORMATS = ("%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S", "%Y-%m-%d %H:%M")
+# Read without a detour through Python. Those that end in a zone give UTC.
+_ISO_FORMATS = [
+    f"%Y-%m-%d{separator}%H:%M{rest}"
+    for rest in (":%S%.fZ", ":%S%.f", "", ":%S%.f%#z")
+    for separator in "T "
+]
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = 25569
 
@@ -231,7 +236,7 @@ def parse_stamps(cells: pl.Series, order: str | None, round_up: bool = False) ->
     text = cells.cast(pl.String)
     distinct = text.drop_nulls().unique()
     if distinct.len() and distinct.str.contains(r"^\d{4}-").all():
-        for spelling in (*_ISO_FORMATS, "%Y-%m-%dT%H:%M:%S%.f%#z", "%Y-%m-%d %H:%M:%S%.f%#z"):
+        for spelling in _ISO_FORMATS:
             if distinct.head(1).str.to_datetime(spelling, strict=False).has_nulls():
                 continue
             moments = distinct.str.to_datetime(spelling, strict=False, cache=False)

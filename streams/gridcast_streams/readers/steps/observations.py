@@ -48,7 +48,7 @@ def unguarded(names: pl.Series) -> pl.Series:
 
     def bare(name: str) -> str:
         inner = name[1:].strip('"')
-        return inner if name[:1] in "'=" and inner.isdecimal() else name
+        return inner if name[:1] in "'=" and inner.isdecimal() else name.replace("\xa0", " ")
 
     return look_up(names, bare, pl.String())
 

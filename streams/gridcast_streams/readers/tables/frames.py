@@ -10,12 +10,14 @@ from gridcast_schemas.errors import InputError
 from gridcast_streams.readers.tables.grid import HEAD_ROWS, Grid, head_of, numbered
 
 _BATCH_CELLS = 1_500_000
+_DAMAGE = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
+_FARTHEST_SECONDS = 60_000_000_000
 
 
 def parquet_grid(path: Path) -> Grid:
     try:
         return _grid(pl.scan_parquet(path, glob=False, hive_partitioning=False))
-    except pl.exceptions.PolarsError as error:
+    except _DAMAGE as error:
         raise _damaged(error) from None
 
 
@@ -27,7 +29,7 @@ def frame_grid(frame: Any) -> Grid:
     raise InputError(f"expected a polars or pandas data frame, not {type(frame).__name__}")
 
 
-def _damaged(error: Exception) -> InputError:
+def _damaged(error: BaseException) -> InputError:
     return InputError(f"the Parquet file is damaged or cut off: {str(error).splitlines()[0]}")
 
 
@@ -43,7 +45,7 @@ def _grid(table: pl.LazyFrame) -> Grid:
         for start in range(0, height, size):
             try:
                 cells = table.slice(start, size).collect()
-            except pl.exceptions.PolarsError as error:
+            except _DAMAGE as error:
                 raise _damaged(error) from None
             yield numbered(cells, start + 1)
 
@@ -52,6 +54,10 @@ def _grid(table: pl.LazyFrame) -> Grid:
 
 
 def _simplified(column: pl.Expr, dtype: pl.DataType) -> pl.Expr:
+    if isinstance(dtype, pl.Datetime) and dtype.time_unit != "ns":
+        # Times in the wrong unit lie beyond any calendar. Clipped, they are merely out of range.
+        farthest = _FARTHEST_SECONDS * (1000 if dtype.time_unit == "ms" else 1_000_000)
+        return column.to_physical().clip(-farthest, farthest).cast(dtype)
     if dtype.is_numeric() or isinstance(dtype, pl.Datetime):
         return column
     if dtype.is_nested() or isinstance(dtype, pl.Object | pl.Binary | pl.Duration):

@@ -88,5 +88,7 @@ def _unmarked(start: bytes) -> str:
     if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     if b"\0" in start.rstrip(b"\0"):
-        raise NoReadingsError("not a kind of file that Gridcast reads: it is not text")
+        raise NoReadingsError(
+            "not a kind of file that Gridcast reads: it has zero bytes, so it is not text"
+        )
     return "utf-8"
