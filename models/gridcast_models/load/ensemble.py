@@ -44,14 +44,13 @@ class DemandEnsemble(Ensemble):
         kind: str,
         adaptive: Adaptive,
         experts: Mapping[str, Callable[[], Expert]],
-        members: Sequence[str],
     ) -> None:
         opinions = {name: partial(Opinion, adaptive, name) for name in ADAPTIVE}
         super().__init__(
             site,
             published,
             {**NAIVE, **opinions, **experts},
-            members=(*NAIVE, *ADAPTIVE, *members),
+            members=(*NAIVE, *ADAPTIVE),
             baseline=BASELINE,
             max_steps=site.steps(LONGEST_HOURS),
         )

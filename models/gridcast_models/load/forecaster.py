@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from gridcast_models.arrays import Floats
 from gridcast_models.forecaster import Outcome
 from gridcast_models.load import elm_knn
 from gridcast_models.load.adaptive.model import Adaptive
@@ -10,16 +13,21 @@ from gridcast_models.load.similar_day import SimilarDay
 from gridcast_models.view import Site, View
 
 SIMILAR_DAY = "similar_day"
-_MEMBERS = (SIMILAR_DAY,)
+
+
+class _Explainer(SimilarDay):
+    """Keeps the similar days at hand for an operator, where its forecast is not wanted."""
+
+    def predict(self, view: View, steps: int) -> Floats:
+        return np.full(steps, np.nan)
 
 
 class LoadForecaster(DemandEnsemble):
     def __init__(self, site: Site, published: Sequence[str]) -> None:
-        similar = self._similar = SimilarDay(site)
-        experts = {SIMILAR_DAY: lambda: similar, **elm_knn.experts(site, reactive=False)}
-        super().__init__(site, published, "load", Adaptive(site), experts, _MEMBERS)
-        # Whichever models are published, an operator can ask for the similar days.
-        self.experts[SIMILAR_DAY] = similar
+        experts = elm_knn.experts(site, reactive=False)
+        super().__init__(site, published, "load", Adaptive(site), experts)
+        self._similar = SimilarDay(site) if SIMILAR_DAY in published else _Explainer(site)
+        self.experts[SIMILAR_DAY] = self._similar
 
     def forecast(self, view: View) -> Outcome:
         outcome = super().forecast(view)

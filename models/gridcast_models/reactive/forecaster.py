@@ -11,8 +11,6 @@ from gridcast_models.load.adaptive.model import REGRESSION, Adaptive
 from gridcast_models.load.ensemble import DemandEnsemble
 from gridcast_models.view import Site, View
 
-_MEMBERS: tuple[str, ...] = ()
-
 
 def power_factor(active: Floats, reactive: Floats) -> Floats:
     """|P| / √(P² + Q²); 1 where nothing flows.
@@ -31,7 +29,7 @@ class ReactiveForecaster(DemandEnsemble):
     def __init__(self, site: Site, published: Sequence[str]) -> None:
         self.active = Adaptive(site, network=False)
         adaptive, experts = Adaptive(site, self.active), elm_knn.experts(site, reactive=True)
-        super().__init__(site, published, "reactive", adaptive, experts, _MEMBERS)
+        super().__init__(site, published, "reactive", adaptive, experts)
         self._last_load = np.nan  # the newest of the past day
 
     def learn(self, view: View) -> None:

@@ -16,8 +16,8 @@ _HALF_LIFE_DAYS = 500
 _NEIGHBOURS = 0.2  # the weight of the rows of the adjacent hours
 _POOLED_ROWS = 60.0  # how many rows' worth each hour takes from all hours
 _RIDGE = 30.0  # in units of the mean squared error
-# The rows fitted per day bound the cost: a long history takes its anchors in turn.
-_ROWS_PER_DAY = 24_000
+# The anchors take turns, within a daily allowance of rows. The solving counts as rows too.
+_ROWS_PER_DAY, _ROWS_PER_SOLVE = 16_000, 3_000
 
 
 @compiled
@@ -37,7 +37,7 @@ def _apply(coefficients: Floats, x: Array, places: Floats, hours: Ints) -> Float
 class Correction(Stateful):
     """A lead is given by its `place` among the anchors: 2.5 is halfway from the third on."""
 
-    STATE = ("coefficients", "errors", "turn")
+    STATE = ("coefficients", "errors", "turn", "allowance")
 
     def __init__(self, per_day: int, inputs: int) -> None:
         self._per_day = per_day
@@ -51,7 +51,7 @@ class Correction(Stateful):
         self._prior[:, LAST_DAY] = 0.6 * np.exp(-lead_days / 7) * (1 - np.exp(-3 * lead_days))
         self.coefficients = np.repeat(self._prior[:, None], 24, axis=1)
         self.errors = np.zeros(len(self.anchors))  # mean absolute; 0 until fitted
-        self.turn = 0
+        self.turn = self.allowance = 0
 
     def predict(self, x: Array, places: Floats, targets: Ints) -> Floats:
         return _apply(self.coefficients, x, places, targets // (self._per_day // 24) % 24)
@@ -68,7 +68,10 @@ class Correction(Stateful):
         weights = window.known[targets] * 0.5 ** (ages / _HALF_LIFE_DAYS) / len(slots)
         if weights.sum() < 24:
             return
-        for _ in range(min(len(self.anchors), max(1, _ROWS_PER_DAY // targets.size))):
+        turns, self.allowance = divmod(
+            self.allowance + _ROWS_PER_DAY, targets.size + _ROWS_PER_SOLVE
+        )
+        for _ in range(turns):
             anchor, flat = self.turn % len(self.anchors), targets.ravel()
             x = lag_inputs(window, driver, flat - self.anchors[anchor], flat)
             self._fit(anchor, x.reshape(24, -1, x.shape[1]), window.residuals[targets], weights)

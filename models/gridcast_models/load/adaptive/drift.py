@@ -9,6 +9,7 @@ from gridcast_models.arrays import Floats
 RUN_DAYS = 3
 _FEWEST_REFERENCE_DAYS = 10
 _SIGMAS = 5.0
+_STEADY = 0.3
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,9 @@ def find_shift(values: Floats, profile: Floats, least: float) -> Shift | None:
     apart = levels[-RUN_DAYS:] - usual
     if not (apart * np.sign(apart[-1])).min() > max(_SIGMAS * sigma, least):
         return None
-    # The first day of the run may be only partly changed.
+    # The first day of the run may be only partly changed. A spell of odd weather is less steady.
+    if np.ptp(apart[1:]) > _STEADY * np.abs(apart[1:]).max():
+        return None
     new, old = values[rows[1 - RUN_DAYS :]], profile[rows[1 - RUN_DAYS :]] + usual
     start = int(rows[-RUN_DAYS])
     shifts = [Shift(start, 1.0, float(np.nanmedian(new - old)))]

@@ -26,7 +26,6 @@ from gridcast_schemas.time import DAY, HOUR
 REGRESSION, NETWORK = "regression", "network"
 _NETWORK_HALF_LIFE_DAYS = 400
 _NETWORK_FROM_DAYS = 14
-_DECAY = 300
 
 
 class Adaptive(Stateful):
@@ -154,7 +153,7 @@ class Adaptive(Stateful):
         x, errors = self._network_inputs(window, driver, origins, targets, places, lags, linear)
         y = (window.residuals[targets] - linear) / errors
         # The fewer the days, the sooner they would be learned by heart.
-        network.train(x, y.astype(np.float32), decay=min(_DECAY / len(rows), 3.0))
+        network.train(x, y.astype(np.float32), decay=min(300 / len(rows), 3.0))
 
 
 class Opinion(Expert):

@@ -21,6 +21,8 @@ _REFIT_DAYS = 4
 # So young a profile changes too much from day to day for its old residuals to mean anything.
 _YOUNG_DAYS = 21
 _DRIFT_FLAG_DAYS = 7
+# In standard deviations of the series. The correction follows smaller changes by itself.
+_LEAST_SHIFT = 0.4
 
 
 class Tracker(Stateful):
@@ -150,7 +152,7 @@ class Tracker(Stateful):
         values = self._usable(RECENT, TODAY)
         values[self.classes[RECENT:TODAY] == HOLIDAY] = np.nan
         profile = self._commanded_profile(RECENT)[:LAG_ROWS].astype(np.float64)
-        if shift := find_shift(values, profile, least=0.25 * self.units[1]):
+        if shift := find_shift(values, profile, least=_LEAST_SHIFT * self.units[1]):
             start = RECENT + shift.start
             history.values[:start] = shift.gain * history.values[:start] + shift.offset
             # The change may have come during the day before the run.
@@ -187,7 +189,4 @@ class Tracker(Stateful):
         misses = np.abs(values - self.history.profile[FIT_END - len(values) : FIT_END])[-365:]
         misses = misses[np.isfinite(misses)]
         share = misses.mean() / self.units[1] if len(misses) else 0.2
-        return float(np.clip(_NOISE * share**2, 0.2, 3.0))
-
-
-_NOISE = 15
+        return float(np.clip(15 * share**2, 0.2, 3.0))
