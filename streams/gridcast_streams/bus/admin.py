@@ -1,14 +1,22 @@
 """Creates and describes the topics."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
 from kafka import KafkaAdminClient, TopicPartition
 from kafka.admin import OffsetSpec
-from kafka.errors import KafkaError, KafkaTimeoutError, TopicAlreadyExistsError
+from kafka.errors import (
+    KafkaConnectionError,
+    KafkaError,
+    KafkaTimeoutError,
+    NodeNotReadyError,
+    TopicAlreadyExistsError,
+)
 
 from gridcast_schemas import Config
 from gridcast_schemas.errors import ServerError
@@ -61,6 +69,7 @@ def reaching_kafka(address: KafkaAddress) -> Iterator[None]:
 class Admin:
     def __init__(self, address: KafkaAddress, config: Config) -> None:
         self._address, self._config, self.topics = address, config, Topics(config.prefix)
+        self._lock = threading.Lock()
         with reaching_kafka(address):
             self._client = KafkaAdminClient(
                 **address.settings,
@@ -94,39 +103,45 @@ class Admin:
                 "message.timestamp.type": "LogAppendTime",
             },
         }
-        with reaching_kafka(self._address):
-            existing = set(self._client.list_topics())
-            missing = {
-                name: {**options, "num_partitions": count}
-                for name, count in wanted.items()
-                if name not in existing
-            }
-            if missing:
-                self._create(missing)
-            self._client.wait_for_topics(list(wanted), timeout_ms=30_000)
+        existing = self.describe()
+        missing = {
+            name: {**options, "num_partitions": count}
+            for name, count in wanted.items()
+            if name not in existing
+        }
+        if missing:
+            self._create(missing)
+        self._ask(self._client.wait_for_topics, list(wanted), timeout_ms=30_000)
         return self.describe()
 
     def describe(self) -> dict[str, TopicInfo]:
         """Gridcast's topics that exist."""
-        with reaching_kafka(self._address):
-            return {
-                topic["name"]: TopicInfo(str(topic["topic_id"]), len(topic["partitions"]))
-                for topic in self._client.describe_topics()
-                if topic["name"].startswith(f"{self.topics.prefix}.") and topic["partitions"]
-            }
+        return {
+            topic["name"]: TopicInfo(str(topic["topic_id"]), len(topic["partitions"]))
+            for topic in self._ask(self._client.describe_topics)
+            if topic["name"].startswith(f"{self.topics.prefix}.") and topic["partitions"]
+        }
 
     def span(self, topic: str, partition: int) -> tuple[int, int]:
         """The oldest offset that is retained, and the next to be written."""
         place = TopicPartition(topic, partition)
-        with reaching_kafka(self._address):
-            first, end = (
-                self._client.list_partition_offsets({place: spec})[place].offset
-                for spec in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
-            )
+        first, end = (
+            self._ask(self._client.list_partition_offsets, {place: spec})[place].offset
+            for spec in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
+        )
         return first, end
 
+    def _ask(self, request: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """The client refuses a request while it is still connecting, so take turns and retry."""
+        with self._lock, reaching_kafka(self._address):
+            for _ in range(20):
+                with suppress(NodeNotReadyError, KafkaConnectionError):
+                    return request(*arguments, **options)
+                time.sleep(0.1)
+            return request(*arguments, **options)
+
     def _create(self, missing: dict[str, dict[str, Any]]) -> None:
-        reply = self._client.create_topics(missing, raise_errors=False)
+        reply = self._ask(self._client.create_topics, missing, raise_errors=False)
         for topic in reply["topics"]:
             # Another worker that starts at the same moment may get there first.
             if topic["error_code"] not in (0, TopicAlreadyExistsError.errno):

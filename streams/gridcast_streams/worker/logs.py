@@ -46,3 +46,4 @@ def set_up_logs(level: str) -> None:
     logging.getLogger("kafka").propagate = False  # its failures are reported by their outcome
     logging.captureWarnings(True)
     logging.getLogger("gridcast_streams").setLevel(level.upper())
+    logging.getLogger("gridcast_streams.worker.faust_app").setLevel(logging.WARNING)
