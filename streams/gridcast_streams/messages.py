@@ -1,36 +1,51 @@
 """Forecasts as messages."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import msgspec
+import numpy as np
 
+from gridcast_models.arrays import Floats
 from gridcast_models.bank import Block
 from gridcast_schemas.forecasts import ALERT_LEVELS, Forecast, Pickup, Score
 from gridcast_schemas.time import to_instant, to_text
+from gridcast_streams.decimals import json_rows
 
 _OUTAGE_HOURS = list(range(1, 13))
 _encode = msgspec.json.Encoder().encode
 _instant, _text = lru_cache(64)(to_instant), lru_cache(64)(to_text)
 
 
-def forecast_messages(family: Any, block: Block, replayed: bool = False) -> list[Forecast]:
+def forecast_messages(family: str, block: Block, replayed: bool = False) -> list[Forecast]:
     """The id names the family, series, model and origin, so a repeat carries the same one."""
+    return _messages(family, block, replayed, np.ndarray.tolist)
+
+
+def encode_block(family: str, block: Block, replayed: bool) -> list[bytes]:
+    """The JSON of each series' forecast."""
+    return list(map(_encode, _messages(family, block, replayed, json_rows)))
+
+
+def _messages(
+    family: Any, block: Block, replayed: bool, lists: Callable[[Floats], list[Any]]
+) -> list[Forecast]:
     count = len(block.series)
     extras: list[dict[str, Any]] = [dict(fields) for fields in block.fields or [{}] * count]
     for name, column in block.columns.items():
         for extra, items in zip(extras, column.tolist(), strict=True):
             extra[name] = [ALERT_LEVELS[i] for i in items] if name == "alert" else items
     if block.pickup:
-        columns = [block.pickup[name].tolist() for name in Pickup.__struct_fields__[1:]]
-        for extra, *lists in zip(extras, *columns, strict=True):
-            extra["pickup"] = Pickup(_OUTAGE_HOURS, *lists)
+        columns = [lists(block.pickup[name]) for name in Pickup.__struct_fields__[1:]]
+        for extra, parts in zip(extras, zip(*columns, strict=True), strict=True):
+            extra["pickup"] = Pickup(_OUTAGE_HOURS, *parts)
     rows = zip(
         block.series,
         block.origins.tolist(),
         block.actuals.tolist(),
-        block.bands.tolist(),
-        block.baseline.tolist(),
+        zip(*(lists(block.bands[:, i]) for i in range(5)), strict=True),
+        lists(block.baseline),
         block.scores.tolist(),
         block.flags,
         extras,
@@ -59,8 +74,3 @@ def forecast_messages(family: Any, block: Block, replayed: bool = False) -> list
         )
         for series, origin, actual, bands, baseline, score, flags, extra in rows
     ]
-
-
-def encode_block(family: str, block: Block, replayed: bool) -> list[bytes]:
-    """The JSON of each series' forecast."""
-    return list(map(_encode, forecast_messages(family, block, replayed)))

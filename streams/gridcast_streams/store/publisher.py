@@ -36,25 +36,26 @@ for _, alert in ipairs(job.alerts) do
 end
 return 1
 """
+# ARGV goes on with each model's pairs of series and message, and ends with the trails' records.
 _FORECASTS = """
-local at = 4
+local function call_for(command, key, items, first, last)
+  for at = first, last, 1000 do
+    redis.call(command, key, unpack(items, at, math.min(at + 999, last)))
+  end
+end
+local first = 5
 for _, group in ipairs(job.latest) do
   redis.call('SADD', KEYS[2], group.model)
-  for _, series in ipairs(group.series) do
-    at = at + 1
-    redis.call('HSET', group.key, series, ARGV[at])
-  end
+  call_for('HSET', group.key, ARGV, first, first + 2 * group.count - 1)
+  first = first + 2 * group.count
 end
-for _, part in ipairs(job.trails) do
-  for i, series in ipairs(part.series) do
-    local last = part.first + i * job.size
-    local record = string.sub(ARGV[#ARGV], last - job.size + 1, last)
-    redis.call('SETRANGE', job.trail .. series, part.places[i], record)
-    redis.call('ZADD', KEYS[3], part.stale_at, series)
-    if part.flags[i] == '' then redis.call('HDEL', KEYS[4], series)
-    else redis.call('HSET', KEYS[4], series, part.flags[i]) end
-  end
+for i, series in ipairs(job.series) do
+  local record = string.sub(ARGV[first], (i - 1) * job.size + 1, i * job.size)
+  redis.call('SETRANGE', job.trail .. series, job.places[i], record)
 end
+call_for('ZADD', KEYS[3], job.stale_at, 1, #job.stale_at)
+call_for('HDEL', KEYS[4], job.sound, 1, #job.sound)
+call_for('HSET', KEYS[4], job.flagged, 1, #job.flagged)
 redis.call('HSET', KEYS[5], ARGV[1], job.tally)
 return 1
 """
@@ -109,31 +110,32 @@ class Publisher:
         for block, messages in zip(blocks, texts, strict=True):
             latest.setdefault(block.model, {}).update(zip(block.series, messages, strict=True))
         main = "auto" if "auto" in latest else blocks[0].model
-        trails, records, now = [], bytearray(), time.time()
+        series, places, records, now = list[str](), list[int](), bytearray(), time.time()
+        flags, stale_at = dict[str, tuple[str, ...]](), dict[str, str]()
         for block in (block for block in blocks if block.model == main):
-            places, packed = pack_trail(family, block)
-            trails.append(
-                {
-                    "series": block.series,
-                    "places": places.tolist(),
-                    "flags": [",".join(flags) for flags in block.flags],
-                    "first": len(records),
-                    "stale_at": f"{now + STALE_AFTER_INTERVALS * block.minutes * 60:.0f}",
-                }
-            )
+            where, packed = pack_trail(family, block)
+            series += block.series
+            places += where.tolist()
             records += packed.tobytes()
+            flags.update(zip(block.series, block.flags, strict=True))
+            deadline = now + STALE_AFTER_INTERVALS * block.minutes * 60
+            stale_at.update(dict.fromkeys(block.series, f"{deadline:.0f}"))
             self.tally.add(block, series_count)
         job = {
             "latest": [
-                {"model": model, "key": keys.forecasts(family, model), "series": list(found)}
+                {"model": model, "key": keys.forecasts(family, model), "count": len(found)}
                 for model, found in latest.items()
             ],
-            "trails": trails,
+            "series": series,
+            "places": list(map(str, places)),
             "trail": keys.trail(family, ""),
             "size": RECORD.itemsize,
+            "stale_at": [item for name, at in stale_at.items() for item in (at, name)],
+            "sound": [name for name, own in flags.items() if not own],
+            "flagged": [x for name, own in flags.items() if own for x in (name, ",".join(own))],
             "tally": msgspec.json.encode(self.tally).decode(),
         }
-        payloads = [text for found in latest.values() for text in found.values()]
+        payloads = [item for found in latest.values() for pair in found.items() for item in pair]
         used = keys.models(family), keys.series(family), keys.degraded(family), keys.health
         self._run(_FORECASTS, self._name, offset, used, job, [*payloads, bytes(records)])
 
@@ -155,7 +157,7 @@ class Publisher:
         offset: int,
         keys: Sequence[str],
         job: object,
-        payloads: Sequence[bytes] = (),
+        payloads: Sequence[object] = (),
     ) -> bool:
         arguments = [mark, self._log, offset, msgspec.msgpack.encode(job), *payloads]
         return bool(self._scripts[script]([self._keys.marks, *keys], arguments))

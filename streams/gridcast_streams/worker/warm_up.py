@@ -6,6 +6,7 @@ from gridcast_schemas import Config
 from gridcast_schemas.kinds import CONTEXT
 from gridcast_schemas.time import HOUR
 from gridcast_streams.batch import KIND_CODES, Batch
+from gridcast_streams.decimals import json_rows
 from gridcast_streams.engine import Engine
 from gridcast_streams.router import decode_messages
 
@@ -15,6 +16,7 @@ _HOURS = 10 * 24  # enough to reach each family's first refit
 def warm_up(config: Config, family: str) -> None:
     """Run a throwaway engine on made-up readings."""
     decode_messages([b'{"kind": "warm-up", "value": null}'])
+    json_rows(np.zeros((2, 1)))
     random = np.random.default_rng(0)
     kinds = np.array([KIND_CODES[kind] for kind in (*CONTEXT[family], family)], np.uint8)
     times = np.repeat(np.arange(_HOURS) + 480_000, len(kinds)) * HOUR
