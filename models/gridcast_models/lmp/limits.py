@@ -23,6 +23,9 @@ class Limits(NamedTuple):
         """The lowest and the highest price that are no spike in the interval after `price`."""
         return max(self.low, price - self.jump), min(self.high, price + self.jump)
 
+    def is_spike(self, price: float, before: float) -> bool:
+        return price > self.high or price < self.low or abs(price - before) > self.jump
+
     def spikes(self, prices: Floats, before: Floats) -> Bools:
         return (prices > self.high) | (prices < self.low) | (np.abs(prices - before) > self.jump)
 

@@ -24,7 +24,8 @@ class LmpConfig(FamilySection, frozen=True, kw_only=True):
     # A change from one interval to the next of more than this, up or down, is a spike.
     spike_jump: Annotated[float, Meta(gt=0)] | None = None
     watch_probability: _Probability = 0.1
-    spike_probability: _Probability = 0.5
+    # Below ½, since a miss and a false alarm weigh the same in F1 at about half the F1 score.
+    spike_probability: _Probability = 0.4
     clear_after_minutes: Annotated[int, Meta(ge=0, le=1440)] = 45
     # The clusters of spike prices in `hybrid_kmeans` and `hybrid_stratified`.
     clusters: Annotated[int, Meta(ge=1, le=8)] = 4

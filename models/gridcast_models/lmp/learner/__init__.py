@@ -1,0 +1,1 @@
+"""The `network` model: a small neural network that learns the distribution of coming prices."""
