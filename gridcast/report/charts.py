@@ -26,17 +26,11 @@ class Line:
     low: Values | None = None
 
 
-def round_ticks(low: float, high: float) -> list[float]:
-    """About five round numbers that span the range.
-
-    >>> round_ticks(3, 97)
-    [0, 20, 40, 60, 80, 100]
-    """
-    if high - low <= 1e-9 * max(abs(low), abs(high), 1e-9):
-        high = low + (abs(low) or 1)
-    power = 10 ** math.floor(math.log10((high - low) / 5))
-    step = next(m * power for m in (1, 2, 5, 10, 20) if m * power >= (high - low) / 5)
-    return [i * step for i in range(math.floor(low / step), math.ceil(high / step) + 1)]
+def _round_ticks(low: float, high: float) -> list[float]:
+    """About five round numbers within a range."""
+    power = 10 ** math.floor(math.log10((high - low) / 6))
+    step = next(m * power for m in (1, 2, 5, 10, 20) if m * power >= (high - low) / 6)
+    return [i * step for i in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
 def _scale(low: float, high: float, start: int, end: int) -> Callable[[float], float]:
@@ -46,14 +40,7 @@ def _scale(low: float, high: float, start: int, end: int) -> Callable[[float], f
 
 
 def _label(value: float) -> str:
-    size = abs(value)
-    return (
-        f"{value / 1e6:g}M"
-        if size >= 1e6
-        else f"{value / 1e3:g}k"
-        if size >= 1e5
-        else f"{value:,g}"
-    )
+    return f"{value / 1e3:,g}k" if abs(value) >= 1e5 else f"{value:,g}"
 
 
 def _shapes(line: Line, x: Callable[[float], float], y: Callable[[float], float]) -> list[Markup]:
@@ -84,9 +71,12 @@ def line_chart(
     values = [v for line in lines for v in (*line.y, *(line.low or ())) if v is not None]
     values += [0.0] if from_zero or not values else []
     places = [at for line in lines for at in line.x] + [at for at, _ in ticks] or [0.0]
-    levels = round_ticks(min(values), max(values))
+    low, high = min(values), max(values)
+    flat = high - low <= 1e-9 * max(abs(low), abs(high), 1e-9)
+    high += (abs(high) or 1) if flat else 0.04 * (high - low)
+    levels = _round_ticks(low, high)
     x = _scale(min(places), max(places), _LEFT, _RIGHT)
-    y = _scale(levels[0], levels[-1], _BOTTOM, _TOP)
+    y = _scale(low, high, _BOTTOM, _TOP)
     drawing = tag(
         "svg",
         *(tag("path", d=f"M{_LEFT},{y(level)}H{_RIGHT}", class_="grid") for level in levels),

@@ -29,14 +29,14 @@ _HEAD = Markup(
 
 def _card(family: FamilyResults) -> Markup:
     row = family.focus
-    rival = row[f"{row['rival']}_mae"]
+    name, rival = family.naive_name(row["rival"]), row[f"{row['rival']}_mae"]
     return tag(
         "a",
         tag("b", TITLES[family.kind]),
         tag("span", f"MAE of {family.focus_text}", class_="note"),
         tag("span", tag("strong", number(row["mae"])), f" {family.unit}"),
-        tag("span", f"{gain(row['mae'], rival)} against {family.naive_name(row['rival'])}"),
-        tag("span", f"{percent(row['coverage'])} in q05–q95 ", verdict(row)),
+        tag("span", f"{gain(row['mae'], rival)} against {name} ", verdict(row)),
+        tag("span", f"{percent(row['coverage'])} of actuals in q05–q95"),
         href=f"#{family.kind}",
         class_="card",
     )

@@ -33,10 +33,7 @@ def worst_days(family: FamilyResults) -> Markup:
 def _day_chart(family: FamilyResults, day: pl.DataFrame) -> Markup:
     zone, model = day["timezone"][0], family.focus["model"]
     # Intervals without an actual become nulls, so that no line bridges a gap.
-    steps = pl.datetime_range(
-        day["time"][0], day["time"][-1], f"{day['minutes'].min()}m", eager=True
-    )
-    full = steps.to_frame("time").join(day, on="time", how="left", maintain_order="left")
+    full = day.upsample("time", every=f"{min(day['minutes'].to_list())}m")
     places = full["time"].dt.epoch("s").to_list()
     clocks = full["time"].dt.convert_time_zone(zone).dt.strftime("%H:%M").to_list()
     ticks = [pair for pair in zip(places, clocks, strict=True) if pair[1].endswith(("00", "30"))]

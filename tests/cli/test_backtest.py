@@ -62,11 +62,12 @@ def test_one_or_two_readings_are_enough(backtest, kind, count):
     assert ("Nothing to score" in printed) == ("Nothing to score" in report) == (count == 1)
 
 
-def test_a_rejected_reading_is_reported_and_not_scored(backtest):
-    readings = series("ni", [5, 5, 1e13, 5, 5])
-    printed, report = backtest(readings, "--models", "persistence", "--leads", "15m")
-    assert re.search(r"persistence +schedule +MW +15m +0\.0000", printed)
-    assert "rejected.jsonl holds each one" in report
+def test_what_was_skipped_or_rejected_is_reported_and_not_scored(backtest, tmp_path):
+    (tmp_path / "commands").write_text('{"action": "undo", "target": "absent"}')
+    flags = "--models", "persistence", "--leads", "15m", "--commands", "commands"
+    printed, report = backtest(series("load", [5, 5, 1e13, 5, 5]), *flags)
+    assert re.search(r"persistence +last_week +MW +15m +0\.0000", printed)
+    assert "skipped 1" in report and "no command with the id" in report
 
 
 def test_saved_state_goes_on_as_if_there_had_been_no_break(backtest):
