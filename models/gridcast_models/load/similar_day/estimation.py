@@ -81,7 +81,8 @@ def adjust(
             load = record[0] = hours[LOAD, now - shift]
             record[1] = grown[hour] * abs(load)
             ratio = weights[classes[day], hour] / weights[classes[target], hour]
-            record[2] = (ratio - 1) * (load + record[1])
+            offset = hours[BY_CLASS, now] - hours[BY_CLASS, now - shift]
+            record[2] = (ratio - 1) * (load + record[1]) if ratio == ratio else offset
             for term, row in ((3, BY_TEMPERATURE), (4, BY_HEAT)):
                 balance = hours[row, now] - hours[row, now - shift]
                 record[term] = balance if balance == balance else 0.0

@@ -26,7 +26,9 @@ REGRESSION_DAYS = 7
 MOST_DAYS = 14
 
 _FALLBACK_DAYS = 10
-_ALLOWANCE_C, _ALLOWANCE_ENERGY = 3.5, 0.15
+_ALLOWANCE_C = 3.5
+_ALLOWANCE_ENERGY = 0.15  # as a share of the target's
+_ALLOWANCE_OVERCAST = 0.75  # as a share of the segment's hours
 _OUTSIDE = 1000.0  # sorts a day after all that are within the allowances
 
 
@@ -151,7 +153,7 @@ def select(
             elif (variable == HUMIDITY_INDEX and humid) or (variable == WIND_CHILL and windy):
                 gap = _gap(hours, variable, target, day, start, end) / (1.4 * allowance_c) ** 2
             elif variable == OVERCAST and overcast:
-                gap = _gap(hours, variable, target, day, start, end) / 1.2
+                gap = _gap(hours, variable, target, day, start, end) / _ALLOWANCE_OVERCAST
             elif variable == LOAD and by_inertia and abs(evening) > 0:
                 ratio = _mean(hours[LOAD], day * 24 - 7, day * 24) / evening
                 gap = ((ratio - 1) / _ALLOWANCE_ENERGY) ** 2

@@ -24,7 +24,7 @@ class Tables:
     """All are by the hour of the day, and for one time of the year."""
 
     growth: Floats  # [years back, 24]: the share by which load has grown since
-    weights: Floats  # [class, 24]: w, which scales a day to a normal weekday
+    weights: Floats  # [class, 24]: w, which scales a day to a normal weekday; may be NaN
     offsets: Floats  # [class, 24]: MW above a normal weekday
     curve: Floats  # [24, degree]: the integral of dL/dT from LOWEST_C, in MW
     heat: Floats  # [24, 2]: MW per °C of accumulated cold, and of accumulated heat
@@ -56,8 +56,8 @@ def estimate_tables(
     level = np.abs(values).sum(axis=1) / np.maximum(usable.sum(axis=1), 1)
     offsets = coefficients[:, -_CLASSES:].T
     offsets = offsets - np.median(offsets[:SATURDAY], axis=0)
-    weights = np.ones_like(offsets)
-    # Load that changes sign has no meaningful ratios.
+    weights = np.full_like(offsets, np.nan)
+    # Load that changes sign has no meaningful ratios, so the offsets serve instead.
     scalable = (values >= 0).all(axis=1) & (level > 0)
     weights[:, scalable] = 1 / (1 + offsets[:, scalable] / level[scalable]).clip(0.5, 2)
     slopes = np.repeat(coefficients[:, :_RANGES], np.diff(_EDGES_C), axis=1)
@@ -129,7 +129,9 @@ def _override(
         rate = percent[month % 12 // 3] if isinstance(percent, tuple) else percent
         growth[:] = (1 + rate / 100) ** np.arange(YEARS + 1)[:, None] - 1
     for entry in config.weekday_weights:
-        weights[DAY_CLASSES.index(entry.day), list(entry.hours or range(24))] = entry.weight
+        hours = list(entry.hours or range(24))
+        weights[:, hours] = np.nan_to_num(weights[:, hours], nan=1.0)
+        weights[DAY_CLASSES.index(entry.day), hours] = entry.weight
     for slope in config.temperature_slopes:
         if not slope.months or month in slope.months:
             degrees = slice(slope.from_c - LOWEST_C, slope.to_c - LOWEST_C)
