@@ -1,5 +1,7 @@
 """A bounded training window that keeps the rare rows."""
 
+from typing import Any
+
 import numpy as np
 
 from gridcast_models.arrays import Array, Ints, compiled
@@ -17,32 +19,34 @@ def _resolve(
 
 
 class Window(Stateful):
-    """Rows of inputs, each with the prices that followed at `leads`.
+    """Rows of `columns`, each given as (width, dtype), with the prices that followed at `leads`.
 
     The first `recent` rows are a ring by slot. A row that leaves it takes the place of the least
     worthy of the `rare` rows after it, if it is worth more. A worth of −∞ is never kept.
     """
 
-    STATE = ("slots", "worths", "inputs", "outcomes", "least")
+    STATE = ("slots", "worths", "columns", "outcomes", "least")
 
-    def __init__(self, recent: int, rare: int, width: int, leads: Ints) -> None:
+    def __init__(self, recent: int, rare: int, leads: Ints, **columns: tuple[int, Any]) -> None:
         self.recent, self._leads = recent, leads
         self.slots = np.full(recent + rare, -1, np.int64)
         self.worths = np.full(recent + rare, -np.inf)
-        self.inputs = np.zeros((recent + rare, width), np.float32)
+        self.columns: dict[str, Array] = {
+            name: np.zeros((recent + rare, width), dtype)
+            for name, (width, dtype) in columns.items()
+        }
         self.outcomes = np.full((recent + rare, len(leads)), np.nan, np.float32)
         self.least = recent  # the least worthy of the rare rows
 
-    def add(self, slot: int, worth: float) -> Array:
-        """Returns the new row's inputs, to be filled in."""
+    def add(self, slot: int, worth: float, **values: Any) -> None:
         row = slot % self.recent
         if self.worths[row] > self.worths[self.least]:
-            for column in (self.slots, self.worths, self.inputs, self.outcomes):
+            for column in (self.slots, self.worths, self.outcomes, *self.columns.values()):
                 column[self.least] = column[row]
             self.least = self.recent + int(self.worths[self.recent :].argmin())
         self.slots[row], self.worths[row], self.outcomes[row] = slot, worth, np.nan
-        inputs: Array = self.inputs[row]
-        return inputs
+        for name, value in values.items():
+            self.columns[name][row] = value
 
     def holds(self, slot: int) -> bool:
         return bool(self.slots[slot % self.recent] == slot)

@@ -22,8 +22,7 @@ _BATCH, _STEPS_AT_ONCE = 128, 4
 _HOURS_BETWEEN, _YOUNG_HOURS_BETWEEN, _YOUNG_STEPS = 8, 2, 600
 _MEMORY_DAYS = 120
 _LATER_LEADS_WEIGHT = 0.6  # of all of them together; that of the next interval is 1
-# After the features, a row holds the units that its outcomes are measured in.
-_LEVEL, _SCALE, _UNIT = range(FEATURES, FEATURES + 3)
+_BYTE_STEPS = 31  # a feature is kept in a byte; the jitter of training is far coarser
 # Prices this many times the usual one may be held by a market's cap or floor.
 _EXTREME = 8
 _BINS, _BIN_WIDTH = 80, 0.25
@@ -56,7 +55,9 @@ class Learner(Stateful):
         self._lead_weights = np.full((len(anchors), 1), _LATER_LEADS_WEIGHT / (len(anchors) - 1))
         self._lead_weights[0] = 1
         self.features = Features(site)
-        self.window = Window(_RECENT_ROWS, _RARE_ROWS, FEATURES + 3, anchors)
+        self.window = Window(
+            _RECENT_ROWS, _RARE_ROWS, anchors, features=(FEATURES, np.int8), units=(3, np.float32)
+        )
         self.network = Network(FEATURES, mixture.PARAMETERS * len(anchors), site.seed)
         self.trained_on = np.zeros(_BINS, np.int64)  # the rows near each level
 
@@ -77,8 +78,8 @@ class Learner(Stateful):
             # alone and so biases no probability. Worth rises with time, so that old rows fade.
             stake = 0.35 * math.log(min(math.cosh(level) * (unit + 0.02), 30)) - 1.2 * held
             worth = stake + view.slot / (_MEMORY_DAYS * self._site.per_day)
-            row = self.window.add(view.slot, worth)
-            row[:FEATURES], row[FEATURES:] = features, (level, scale, unit)
+            packed = np.rint(features * _BYTE_STEPS)
+            self.window.add(view.slot, worth, features=packed, units=(level, scale, unit))
 
         alike = self.trained_on.item(min(max(int(level / _BIN_WIDTH + _BINS / 2), 0), _BINS - 1))
         free = np.multiply(self.network.answer(features), alike / (alike + 3), dtype=np.float64)
@@ -97,12 +98,13 @@ class Learner(Stateful):
         random, worths = np.random.default_rng((self._site.seed, slot)), self.window.worths[rows]
         shares = np.exp(worths - worths.max()).cumsum()
         draws = random.random((_STEPS_AT_ONCE, _BATCH)) * shares[-1]
+        features, units = self.window.columns["features"], self.window.columns["units"]
         for batch in rows[shares.searchsorted(draws)]:
-            inputs = self.window.inputs[batch]
-            levels = np.arcsinh(self.window.outcomes[batch] / inputs[:, _SCALE, None])
-            changes = (levels - inputs[:, _LEVEL, None]) / (inputs[:, _UNIT, None] * self._growth)
-            self.network.learn(inputs[:, :FEATURES], partial(self._slope, changes), random)
-        bins = (self.window.inputs[rows, _LEVEL] / _BIN_WIDTH + _BINS / 2).clip(0, _BINS - 1)
+            level, scale, unit = units[batch].T[:, :, None]
+            moves = np.arcsinh(self.window.outcomes[batch] / scale) - level
+            slope = partial(self._slope, moves / (unit * self._growth))
+            self.network.learn(features[batch] / np.float32(_BYTE_STEPS), slope, random)
+        bins = (units[rows, 0] / _BIN_WIDTH + _BINS / 2).clip(0, _BINS - 1)
         counts = np.bincount(bins.astype(np.int64), minlength=_BINS)
         self.trained_on = np.convolve(counts, np.ones(5, np.int64), "same")
 

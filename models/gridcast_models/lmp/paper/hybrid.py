@@ -10,7 +10,14 @@ from gridcast_models.arrays import Bools, Floats, Ints
 from gridcast_models.lmp.limits import Limits
 from gridcast_models.lmp.paper import clusters
 from gridcast_models.lmp.paper.inputs import PRICE_LAGS, Inputs
-from gridcast_models.lmp.paper.machines import MEMBERS, Machine, evaluate, roll
+from gridcast_models.lmp.paper.machines import (
+    CALM_KERNEL,
+    MEMBERS,
+    SPIKE_KERNEL,
+    Machine,
+    evaluate,
+    roll,
+)
 from gridcast_models.state import Stateful
 
 # The hybrids, by how they split the spikes.
@@ -61,7 +68,10 @@ class Hybrid(Stateful):
             if own.sum() >= _FEWEST_SPIKES:
                 at, split = rows[own], HYBRIDS.get(name, clusters.whole)
                 clustering = split(inputs[at], prices[at], self._clusters, seed)
-                machine.regress(inputs[at], changes[at], np.minimum(weights[own], 3), clustering)
+                kernel = SPIKE_KERNEL if name in HYBRIDS else CALM_KERNEL
+                # In full, the weights would raise C so far that the solver would take too long.
+                capped = np.minimum(weights[own], 3)
+                machine.regress(inputs[at], changes[at], capped, clustering, kernel)
 
     def margin(self, centred: Floats) -> float:
         """The SVC's: positive if it calls the next interval a spike, NaN if it is not fitted."""

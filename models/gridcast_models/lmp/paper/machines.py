@@ -1,7 +1,7 @@
 """Support vector machines with the RBF kernel: fitted by scikit-learn, kept as arrays."""
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,20 @@ from gridcast_models.lmp.paper.clusters import Clustering, whole
 from gridcast_models.lmp.paper.inputs import NAMES, PRICE_LAGS
 from gridcast_models.state import Stateful
 
-GAMMA = 0.2  # 1 / 2σ² in equation 6
-SVC_COST, SVR_COST, SVR_TUBE = 3.0, 1.0, 0.01
+
+class Kernel(NamedTuple):
+    gamma: float  # 1 / 2σ² in equation 6, in levels
+    cost: float  # C
+
+
+# Spikes are few and scattered, so their machines are close to linear.
+SVC_KERNEL, SPIKE_KERNEL, CALM_KERNEL = Kernel(0.02, 1.0), Kernel(0.02, 3.0), Kernel(0.2, 1.0)
+TUBE = 0.01  # ε in equation 8
 _MOST_ITERATIONS = 10_000  # an alert waits behind a refit
 _WIDTH = len(NAMES)
 # The columns of a row of `Machine.clusters`.
 _LOW, _HIGH = _WIDTH, 2 * _WIDTH
-_FIRST, _END, _INTERCEPT, MEMBERS = range(3 * _WIDTH, 3 * _WIDTH + 4)
+_FIRST, _END, _GAMMA, _INTERCEPT, MEMBERS = range(3 * _WIDTH, 3 * _WIDTH + 5)
 
 
 @compiled
@@ -46,7 +53,7 @@ def evaluate(
         distance = 0.0
         for j in range(_WIDTH):
             distance += (x[j] - vectors[i, j]) ** 2
-        total += vectors[i, _WIDTH] * np.exp(-GAMMA * distance)
+        total += vectors[i, _WIDTH] * np.exp(-clusters[chosen, _GAMMA] * distance)
     return total
 
 
@@ -89,7 +96,7 @@ class Machine(Stateful):
     """An SVC, or an SVR per cluster.
 
     A row of `vectors` is a support vector and its coefficient. A row of `clusters` is a centre,
-    a box, the range of its rows in `vectors`, the intercept and the number of members.
+    a box, the range of its rows in `vectors`, γ, the intercept and the number of members.
     """
 
     STATE = ("vectors", "clusters")
@@ -109,15 +116,20 @@ class Machine(Stateful):
         """Fit an SVC whose margin is positive for a spike."""
         from sklearn.svm import SVC
 
-        machine = SVC(C=SVC_COST, gamma=GAMMA, max_iter=_MOST_ITERATIONS)
+        machine = SVC(C=SVC_KERNEL.cost, gamma=SVC_KERNEL.gamma, max_iter=_MOST_ITERATIONS)
         self._fit(machine, inputs, spikes, weights, whole(inputs, spikes))
 
     def regress(
-        self, inputs: Floats, changes: Floats, weights: Floats, clustering: Clustering
+        self,
+        inputs: Floats,
+        changes: Floats,
+        weights: Floats,
+        clustering: Clustering,
+        kernel: Kernel,
     ) -> None:
         from sklearn.svm import SVR
 
-        machine = SVR(C=SVR_COST, gamma=GAMMA, epsilon=SVR_TUBE, max_iter=_MOST_ITERATIONS)
+        machine = SVR(C=kernel.cost, gamma=kernel.gamma, epsilon=TUBE, max_iter=_MOST_ITERATIONS)
         self._fit(machine, inputs, changes, weights, clustering)
 
     def _fit(
@@ -132,7 +144,7 @@ class Machine(Stateful):
                 machine.fit(inputs[members], targets[members], weights[members])
             vectors.append(np.column_stack((machine.support_vectors_, machine.dual_coef_[0])))
             end = first + len(vectors[-1])
-            tail = first, end, machine.intercept_[0], members.sum()
+            tail = first, end, machine.gamma, machine.intercept_[0], members.sum()
             clusters.append(np.concatenate((inputs[members].mean(axis=0), *box, tail)))
             first = end
         self.vectors, self.clusters = np.concatenate(vectors), np.array(clusters)

@@ -46,7 +46,9 @@ class Stage(Stateful):
             *(config.spike_above, config.spike_deviations, config.trailing_days),
             *(config.low_spikes, config.spike_below, config.spike_jump, config.clusters),
         ]
-        self.window = Window(_RECENT_ROWS, _RARE_ROWS, len(NAMES), np.ones(1, np.int64))
+        self.window = Window(
+            _RECENT_ROWS, _RARE_ROWS, np.ones(1, np.int64), lags=(len(NAMES), np.float32)
+        )
         self.hybrid = Hybrid(wanted, config.clusters)
         self.seen, self.seen_at_fit = [0, 0], [0, 0]  # rows and spikes
         self.settings = self._settings  # as of the last fit
@@ -63,7 +65,7 @@ class Stage(Stateful):
                 if spike:
                     self.window.revalue(view.slot - 1, view.slot)
             # How spikes end is as rare a lesson as how they begin.
-            self.window.add(view.slot, view.slot if spike else -np.inf)[:] = candidates
+            self.window.add(view.slot, view.slot if spike else -np.inf, lags=candidates)
         if self._is_due(view):
             self._refit(view.slot, situation.limits)
         self._lags, self._limits = self.hybrid.inputs.centred(candidates), situation.limits
@@ -102,7 +104,7 @@ class Stage(Stateful):
         rows = self.window.resolved()
         usual = rows < self.window.recent
         if usual.sum() >= _FEWEST_ROWS:
-            candidates = self.window.inputs[rows].astype(np.float64)
+            candidates = self.window.columns["lags"][rows].astype(np.float64)
             prices = self.window.outcomes[rows, 0].astype(np.float64)
             self.hybrid.fit(candidates, prices, usual, limits, (self._site.seed + slot) % 2**32)
             self.seen_at_fit, self.settings = self.seen, self._settings
