@@ -6,8 +6,8 @@ days, and reactive power after the first 91.
 
 import time
 from collections import Counter
-from contextlib import contextmanager
-from unittest.mock import patch
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -17,9 +17,13 @@ from threadpoolctl import threadpool_limits
 
 from gridcast.cli.tables import print_table
 from gridcast_models.calendar import calendar_for, weekday
+from gridcast_models.forecaster import Forecaster, Outcome, SeriesBank
+from gridcast_models.load import elm_knn
 from gridcast_models.load.days import HOLIDAY, SATURDAY
 from gridcast_models.load.elm_knn.days import Days
-from gridcast_models.load.similar_day.daily import DailyExpert
+from gridcast_models.load.ensemble import BASELINE, LONGEST_HOURS, NAIVE, USUAL_HOURS
+from gridcast_models.load.similar_day import SimilarDay
+from gridcast_models.view import Site, View
 from gridcast_schemas.time import DAY, HOUR
 from gridcast_streams.history import play
 from gridcast_streams.pipeline import Pipeline
@@ -31,6 +35,35 @@ PAPER = {
     "load": ((2.24, 2.92, 3.09, 3.19, 3.20, 3.35, 3.56), 5.74, 6.26),
     "reactive": ((3.7, 4.6, 4.7, 5.1, 5.2, 5.5, 5.8), 12.5, 8.45),
 }
+
+
+class Observer(Forecaster):
+    """Runs the papers' experts alone, and asks them for what the family would."""
+
+    def __init__(self, site: Site, trial: "Trial") -> None:
+        makers = {**elm_knn.experts(site, trial.family == "reactive"), BASELINE: NAIVE[BASELINE]}
+        if trial.family == "load":
+            makers["similar_day"] = partial(SimilarDay, site)
+        self._experts, self._trial = {name: make() for name, make in makers.items()}, trial
+
+    def learn(self, view: View) -> None:
+        site, trial = view.site, self._trial
+        week_is_due = site.calendar.local_at(view.origin) % (6 * HOUR) < site.step
+        steps = site.steps(LONGEST_HOURS if week_is_due else USUAL_HOURS)
+        for name, expert in self._experts.items():
+            started = time.process_time()
+            expert.learn(view)
+            # Forecasting changes no state, so the years of warm-up can do without it.
+            if view.origin >= trial.scored_from:
+                values = expert.predict(view, steps)
+                trial.seconds[name] += time.process_time() - started
+                trial.keep(name, view.origin, values)
+
+    def forecast(self, view: View) -> Outcome:
+        return Outcome({}, np.zeros(0))
+
+    def record(self, view: View, outcome: Outcome) -> None:
+        pass
 
 
 class Trial:
@@ -50,38 +83,20 @@ class Trial:
         self.weeks: dict[str, dict[int, np.ndarray]] = {}  # by model and the origin's row
         self.seconds = Counter[str]()
 
-    def replay(self, models: tuple[str, ...]) -> None:
-        pipeline = Pipeline(self.case.config, [self.family], [*models, "last_week"])
-        with self._timing():
-            for batch in play([self.case.readings]):
-                for results in pipeline.process(batch):
-                    for block in results.blocks:
-                        if block.origins[0] >= self.scored_from:
-                            self._keep(block.model, int(block.origins[0]), block.bands[0, 0])
+    def replay(self) -> None:
+        pipeline = Pipeline(self.case.config, [self.family])
+        engine = pipeline.engines[self.family]
 
-    @contextmanager
-    def _timing(self):
-        """Adds up the CPU time that each expert takes over the scored period."""
+        def make_bank(minutes: int, _: object) -> SeriesBank:
+            return SeriesBank(lambda site, _: Observer(site, self), minutes, ())
 
-        def timed(method):
-            def call(expert, view, *arguments):
-                started = time.process_time()
-                result = method(expert, view, *arguments)
-                if view.origin >= self.scored_from:
-                    name = getattr(expert, "model", "similar_day")
-                    self.seconds[name] += time.process_time() - started
-                return result
+        engine.family = replace(engine.family, make_bank=make_bank)
+        for batch in play([self.case.readings]):
+            list(pipeline.process(batch))
 
-            return call
-
-        methods = {name: timed(getattr(DailyExpert, name)) for name in ("learn", "predict")}
-        with patch.multiple(DailyExpert, **methods):
-            yield
-
-    def _keep(self, model: str, origin: int, values: np.ndarray) -> None:
-        self.day_ahead.setdefault(model, {})[origin + DAY - self.step] = values[
-            DAY // self.step - 1
-        ]
+    def keep(self, model: str, origin: int, values: np.ndarray) -> None:
+        last = DAY // self.step - 1
+        self.day_ahead.setdefault(model, {})[origin + last * self.step] = values[last]
         day, clock = divmod(self.calendar.local_at(origin), DAY)
         if clock < self.step:
             times = origin + np.arange(len(values)) * self.step
@@ -123,7 +138,7 @@ def share_of_peak(trial: Trial) -> list[str]:
     classes = trial.days.classes[rows]
     kinds = classes < SATURDAY, (classes >= SATURDAY) & (classes != HOLIDAY), classes == HOLIDAY
     figures = []
-    for model in ("similar_day", "last_week"):
+    for model in ("similar_day", BASELINE):
         forecasts = np.array([trial.day_ahead[model].get(t, np.nan) for t in trial.times.tolist()])
         errors = 100 * np.abs(forecasts - trial.values) / peaks[rows]
         figures.append([np.nanmean(errors[chosen]) for chosen in kinds])
@@ -139,7 +154,7 @@ def print_week(trial: Trial) -> None:
     actual, gap = days.values[origins[:, None] + np.arange(7)], np.full((7, 24), np.nan)
     forecasts = {
         model: np.array([trial.weeks[model].get(row, gap) for row in origins.tolist()])
-        for model in (*HYBRID, "last_week")
+        for model in (*HYBRID, BASELINE)
     }
     forecasts["RBF network"] = week_ahead(Rbf, days, origins)
     forecasts["back-propagation"] = week_ahead(BackPropagation, days, origins)
@@ -175,7 +190,7 @@ def main() -> None:
     for case in find_cases(arguments, "[lr]*-"):
         family = case.name.partition("-")[0]
         trial = Trial(case, family)
-        trial.replay(("similar_day", *HYBRID) if family == "load" else HYBRID)
+        trial.replay()
         print_week(trial)
         if family == "load":
             shares.append(share_of_peak(trial))

@@ -22,9 +22,12 @@ _MACHINES = 9  # enough for a steady median while settings are compared
 _FADE = 0.55 ** np.arange(LEADS)
 _ALPHAS = [
     last + (first - last) * _FADE
-    for first, last in product((0.95, 0.9, 0.8, 0.7), (0.8, 0.65, 0.5, 0.35))
+    for first, last in product((1.0, 0.9, 0.8, 0.65, 0.5), (0.9, 0.75, 0.6, 0.4, 0.2))
     if first >= last
 ]
+# The best α on validation is noisy, and too low: the ELMs there are up to twelve weeks old, and
+# in service two. So it is averaged with these.
+_USUAL_ALPHAS = 0.7 + 0.25 * _FADE
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +88,7 @@ def tune(
     hidden, ridge = min(product(choices, RIDGES), key=error)
     elm = _roll(trainer.train(3 * _MACHINES, hidden, ridge), days, held, active, LEADS)
     alphas = min(_ALPHAS, key=lambda a: np.nansum(abs(blend(a[:, None, None], elm, knn) - actual)))
+    alphas = (alphas + _USUAL_ALPHAS) / 2
     settings = Settings(hidden, ridge, k, tuple(alphas.tolist()))
     return settings, blend(alphas[:, None, None], elm, knn)
 
