@@ -7,7 +7,7 @@ moves the residuals on.
 
 import numpy as np
 
-from gridcast_models.arrays import Array, Bools, Floats, Ints, compiled
+from gridcast_models.arrays import Bools, Floats, Ints, compiled
 from gridcast_models.meter.estimation import (
     AR,
     COEFFICIENTS,
@@ -18,11 +18,11 @@ from gridcast_models.meter.estimation import (
     RESIDUALS,
     SIGNALS,
     TEMPERATURE,
-    centre,
-    difference,
     fit,
+    prepare,
 )
 from gridcast_models.meter.lags import dot
+from gridcast_models.meter.levels import CEILING, FLOOR
 from gridcast_models.meter.order import MAX_DIFFERENCES, choose_differences, search
 from gridcast_models.meter.surroundings import Surroundings
 from gridcast_models.meter.weather import PAST_HOURS
@@ -44,21 +44,21 @@ _KEPT = MAX_ORDER + MAX_DIFFERENCES + 1
 
 @compiled
 def _load(
-    work: Floats, model: Floats, values: Floats, hourly: Floats, slot: int, per_hour: int
+    work: Floats, model: Floats, values: Floats, hourly: Floats, slot: int, per_hour: int, d: int
 ) -> None:
-    """Centre a window, and the temperature in each of its intervals if there is any."""
-    model[_MEAN] = centre(values, work[READINGS])
+    """Prepare a window, and the temperature in each of its intervals if there is any."""
+    model[_MEAN] = prepare(values, d, work[READINGS])
     if len(hourly):
         spread, now = work[RESIDUALS, MAX_ORDER : MAX_ORDER + len(values)], (slot + 1) // per_hour
         for t in range(len(values)):
             spread[t] = hourly[PAST_HOURS + (slot + 1 - len(values) + t) // per_hour - now]
-        model[_MEAN_TEMPERATURE] = centre(spread, work[TEMPERATURE])
+        model[_MEAN_TEMPERATURE] = prepare(spread, d, work[TEMPERATURE])
 
 
 @compiled
 def _refit(
     models: Floats,
-    marks: Array,
+    marks: Ints,
     rows: Ints,
     slots: Ints,
     values: Floats,
@@ -71,12 +71,10 @@ def _refit(
 ) -> None:
     for i in range(len(rows)):
         model, mark, size = models[rows[i]], marks[rows[i]], values.shape[1] - first[i]
-        p, d, q = np.int64(mark[P]), np.int64(mark[D]), np.int64(mark[Q])
-        _load(work, model, values[i, first[i] :], temperatures[index[i]], slots[i], per_hour)
+        p, d, q = mark[P], mark[D], mark[Q]
+        _load(work, model, values[i, first[i] :], temperatures[index[i]], slots[i], per_hour, d)
         inputs = p + 1 if temperatures.shape[1] else 0
-        difference(work[READINGS], size, d)
-        difference(work[TEMPERATURE], size, d if inputs else 0)
-        loss = fit(work, size, model, p, q, inputs, np.int64(size >= _FEWEST_TO_FIT))
+        loss = fit(work, size, model, p, q, inputs, 1 if size >= _FEWEST_TO_FIT else 0)
         readings = work[READINGS, MAX_ORDER : MAX_ORDER + size]
         # Worse than having no coefficients at all.
         diverged[i] = not loss <= 1.05 * dot(readings, readings) + 1e-20
@@ -88,7 +86,7 @@ def _refit(
 @compiled
 def _step(
     models: Floats,
-    marks: Array,
+    marks: Ints,
     rows: Ints,
     slots: Ints,
     values: Floats,
@@ -96,6 +94,7 @@ def _step(
     temperatures: Floats,
     index: Ints,
     per_hour: int,
+    levels: Floats,
     paths: Floats,
 ) -> None:
     steps, newest = paths.shape[1], values.shape[1] - 1
@@ -134,13 +133,14 @@ def _step(
                 pushes[1 + lead] += c[MA + lag] * c[_ERRORS + lag - lead]
 
         a1, a2, a3, a4, a5, mean = c[AR], c[AR + 1], c[AR + 2], c[AR + 3], c[AR + 4], c[_MEAN]
+        floor, ceiling = levels[i, FLOOR], levels[i, CEILING]
         w1, w2, w3, w4, w5 = w[_KEPT - 1], w[_KEPT - 2], w[_KEPT - 3], w[_KEPT - 4], w[_KEPT - 5]
         for lead in range(steps):
             now = pushes[1 + lead] + a5 * w5 + a4 * w4 + a3 * w3 + a2 * w2 + a1 * w1
             w1, w2, w3, w4, w5 = now, w1, w2, w3, w4
             slope = slope + now if d == 2 else now
             level = level + slope if d else now
-            paths[i, lead] = mean + level
+            paths[i, lead] = min(max(mean + level, floor), ceiling)
 
 
 class Arima:
@@ -150,7 +150,7 @@ class Arima:
         self._per_hour, self._exogenous = per_hour, exogenous
         self._work = np.zeros((SIGNALS, MAX_ORDER + 7 * 24 * per_hour))
         self.arrays = RowArrays(
-            model=((_WIDTH,), np.float64, _FRESH_MODEL), marks=((5,), np.int32, _FRESH_MARKS)
+            model=((_WIDTH,), np.float64, _FRESH_MODEL), marks=((5,), np.int64, _FRESH_MARKS)
         )
 
     def refit(
@@ -158,7 +158,7 @@ class Arima:
     ) -> None:
         """Refit the meters that are `at` these places in the tick; `weekly` ones get an order."""
         models, marks, per_day = self.arrays["model"], self.arrays["marks"], 24 * self._per_hour
-        temperatures, index = self._temperatures(around), around.weather.index[at]
+        temperatures, index = self._temperatures(around), around.weather.row[at]
         diverged = np.empty(len(rows), np.bool_)
 
         def update(part: slice) -> None:
@@ -171,23 +171,24 @@ class Arima:
             row, values = rows[i], week.values[i, week.first[i] :]
             rested = weekly[i] or slots[i] - marks[row, _CHOSEN] >= per_day
             if rested and len(values) >= max(_FEWEST_TO_CHOOSE, per_day):
-                hourly = temperatures[index[i]]
-                _load(self._work, models[row], values, hourly, slots[i], self._per_hour)
-                d = choose_differences(self._work, len(values), per_day)
+                d, hourly = choose_differences(values, per_day), temperatures[index[i]]
+                _load(self._work, models[row], values, hourly, slots[i], self._per_hour, d)
                 full, coefficients = around.full_search[at[i]], models[row, :COEFFICIENTS]
                 p, q = search(self._work, len(values), self._exogenous, full, coefficients)
                 marks[row] = p, d, q, slots[i], slots[i]
                 update(slice(i, i + 1))
 
-    def step(self, rows: Ints, slots: Ints, day: Windows, around: Surroundings) -> Floats:
-        """Take in the newest reading. Returns the next 12 hours' forecasts."""
+    def step(
+        self, rows: Ints, slots: Ints, day: Windows, around: Surroundings, levels: Floats
+    ) -> Floats:
+        """Take in the newest reading. Returns the next 12 hours, held within the week's range."""
         paths = np.empty((len(rows), 12 * self._per_hour))
         state = self.arrays["model"], self.arrays["marks"]
-        weather = self._temperatures(around), around.weather.index
-        _step(*state, rows, slots, day.values, day.first, *weather, self._per_hour, paths)
+        weather = self._temperatures(around), around.weather.row
+        _step(*state, rows, slots, day.values, day.first, *weather, self._per_hour, levels, paths)
         return paths
 
-    def orders(self, rows: Ints) -> Array:
+    def orders(self, rows: Ints) -> Ints:
         """p, d and q."""
         return self.arrays["marks"][rows, : Q + 1]
 

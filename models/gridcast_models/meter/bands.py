@@ -9,6 +9,7 @@ import numpy as np
 from gridcast_models.arrays import Array, Floats, Ints, compiled
 from gridcast_models.meter.anchors import ANCHORS, ENTRIES, INTERVAL, MEAN, Anchors, Outcomes
 from gridcast_models.meter.levels import FLOOR, SPREAD, root
+from gridcast_models.meter.loops import part
 from gridcast_models.online.calibrator import update_track
 from gridcast_models.online.score import FRESH_SCORE, SCORE_DAYS, update_score
 from gridcast_models.state import RowArrays
@@ -26,7 +27,7 @@ _FOLLOW = (0.005, 0.01, 0.007, 0.004)
 _RATE = (0.003, 0.005, 0.004, 0.003)
 
 
-@compiled
+@part
 def _rounded(value: float) -> float:
     # Adding zero turns −0.0 into 0.0.
     return float(np.rint(value * 1e4) / 1e4 + 0.0)
@@ -67,7 +68,7 @@ def _learn(
         update_score(scores[row], actuals[i, 0, INTERVAL], value, q05, q95, baseline, memory)
 
 
-@compiled
+@part
 def _offsets(
     tracks: Array, kind: int, band: int, spread: float, leads: Ints, shares: Floats, out: Floats
 ) -> None:
@@ -101,7 +102,7 @@ def _bands(
         for lead in range(steps):
             bands[i, 0, lead] = _rounded(max(paths[i, lead], floor))
         for band in range(1, 5):
-            _offsets(own, np.int64(INTERVAL), band, levels[i, SPREAD], leads, shares, offsets)
+            _offsets(own, INTERVAL, band, levels[i, SPREAD], leads, shares, offsets)
             for lead in range(steps):
                 bands[i, band, lead] = _rounded(floor + max(roots[lead] + offsets[lead], 0.0) ** 2)
         for j in range(3):
@@ -115,46 +116,46 @@ def _pickup(
     rows: Ints,
     bands: Floats,
     levels: Floats,
-    leads: Ints,
+    hours: Ints,
     shares: Floats,
     out: Floats,
 ) -> None:
-    per_hour = leads[1]
-    below, above = np.empty(leads[-1]), np.empty(leads[-1])
-    table = np.empty((len(out), OUTAGE_HOURS))
+    per_hour, table = bands.shape[2] // OUTAGE_HOURS, np.empty((len(out), OUTAGE_HOURS))
+    below, above, cells = table[1], table[2], table.reshape(-1)
     for i in range(len(rows)):
         row, floor, energy = rows[i], levels[i, FLOOR], 0.0
-        _offsets(tracks[row], np.int64(MEAN), np.int64(1), levels[i, SPREAD], leads, shares, below)
-        _offsets(tracks[row], np.int64(MEAN), np.int64(4), levels[i, SPREAD], leads, shares, above)
+        _offsets(tracks[row], MEAN, 1, levels[i, SPREAD], hours, shares, below)
+        _offsets(tracks[row], MEAN, 4, levels[i, SPREAD], hours, shares, above)
+        path = bands[i, 0]
         for hour in range(OUTAGE_HOURS):
             for t in range(per_hour):
-                energy += bands[i, 0, hour * per_hour + t]
-            last = (hour + 1) * per_hour - 1
-            table[0, hour], table[1, hour], table[2, hour] = energy, below[last], above[last]
+                energy += path[hour * per_hour + t]
+            table[0, hour] = energy
         usual, least, most = peaks[row, 0], peaks[row, 1], peaks[row, 4]
+        # The shares by which the peak's errors make the duration shorter and longer.
+        shorter, longer = 0.0, 0.0
+        if usual > 0:
+            shorter, longer = 1 - usual / most, usual / max(least, 0.25 * usual) - 1
         for hour in range(OUTAGE_HOURS):
             energy, count = table[0, hour], (hour + 1) * per_hour
             middle = np.sqrt(max(energy / count - floor, 0.0))
-            low = min(count * (floor + max(middle + table[1, hour], 0.0) ** 2), energy)
-            high = max(count * (floor + (middle + table[2, hour]) ** 2), energy)
+            low = min(count * (floor + max(middle + below[hour], 0.0) ** 2), energy)
+            high = max(count * (floor + (middle + above[hour]) ** 2), energy)
             # A home that has woken up draws at least what it would have drawn anyway.
             peak = max(usual, energy / (hour + 1))
-            peak_high, per_kw = max(most, peak), 1 / max(peak, 1e-9)
-            duration = max(energy, 0.0) * per_kw
-            # The errors of energy and peak are taken to be independent.
-            shorter = ((energy - low) * per_kw) ** 2 + (
-                duration * (1 - peak / max(peak_high, 1e-9))
-            ) ** 2
-            longer = ((high - energy) * per_kw) ** 2 + (
-                duration * (peak / max(least, 0.25 * peak, 1e-9) - 1)
-            ) ** 2
-            table[1, hour], table[2, hour] = low, high
-            table[3, hour], table[4, hour], table[5, hour] = peak, least, peak_high
-            table[6, hour], table[7, hour] = duration, max(duration - np.sqrt(shorter), 0.0)
-            table[8, hour] = duration + np.sqrt(longer) if peak > 0 else 0.0
+            per_kw, lost = 1 / peak if peak >= 1e-4 else 0.0, max(energy, 0.0)
+            # The errors of the energy and of the peak are taken to be independent.
+            less = np.sqrt((energy - low) ** 2 + (lost * shorter) ** 2)
+            more = np.sqrt((max(high, 0.0) - lost) ** 2 + (lost * longer) ** 2)
+            below[hour], above[hour] = low, high
+            table[3, hour], table[4, hour], table[5, hour] = peak, least, max(most, peak)
+            table[6, hour], table[7, hour] = lost * per_kw, max(lost - less, 0.0) * per_kw
+            table[8, hour] = (lost + more) * per_kw
+        for cell in range(len(cells)):
+            cells[cell] = _rounded(cells[cell])
         for field in range(len(out)):
             for hour in range(OUTAGE_HOURS):
-                out[field, i, hour] = _rounded(table[field, hour])
+                out[field, i, hour] = table[field, hour]
 
 
 @compiled
@@ -187,7 +188,9 @@ def _record(
 class Bands:
     def __init__(self, anchors: Anchors) -> None:
         self._spans = anchors.leads, anchors.shares
-        self._memory = float(SCORE_DAYS * 24 * anchors.leads[1])
+        per_hour = anchors.leads[1]
+        self._hours = anchors.leads // per_hour, anchors.shares[per_hour - 1 :: per_hour].copy()
+        self._memory = float(SCORE_DAYS * 24 * per_hour)
         self.arrays = RowArrays(
             tracks=((ANCHORS, 2, 6), np.float32, _FRESH_TRACKS),
             # The roots that were forecast for an INTERVAL and a MEAN, and the spread then.
@@ -212,7 +215,7 @@ class Bands:
         """The energy not served, the peak, and the duration: their ratio (equation 3)."""
         names = Pickup.__struct_fields__[1:]
         out = np.empty((len(names), len(rows), OUTAGE_HOURS))
-        _pickup(self.arrays["tracks"], peaks, rows, bands, levels, *self._spans, out)
+        _pickup(self.arrays["tracks"], peaks, rows, bands, levels, *self._hours, out)
         return dict(zip(names, out, strict=True))
 
     def record(

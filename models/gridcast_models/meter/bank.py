@@ -13,7 +13,7 @@ from gridcast_models.meter.anchors import Anchors, Outcomes
 from gridcast_models.meter.arima import Arima
 from gridcast_models.meter.bands import Bands
 from gridcast_models.meter.direct import Direct
-from gridcast_models.meter.flags import FLAGS, MISSING_TEMPERATURE
+from gridcast_models.meter.flags import FLAGS, NO_TEMPERATURE
 from gridcast_models.meter.levels import Levels
 from gridcast_models.meter.peaks import Peaks
 from gridcast_models.meter.profile import Profile
@@ -103,10 +103,20 @@ class MeterBank:
         day = read_windows(tick, outages, np.arange(len(rows)), per_hour, 24 * per_hour)
         levels = self._levels.measure(rows, day)
         outcomes = self._anchors.settle(rows, slots, phases, day.values, day.usable, day.flags)
-        paths = {name: arima.step(rows, slots, day, around) for name, arima in self._arimas.items()}
+        paths = {
+            name: arima.step(rows, slots, day, around, levels)
+            for name, arima in self._arimas.items()
+        }
         shapes = self._profile.step(rows, around.local_slots, day, levels)
         paths["auto"] = self._direct.step(
-            rows, slots, outcomes, day.flags, levels, paths["arima"], shapes, around.weather
+            rows,
+            slots - phases,
+            outcomes,
+            day.flags,
+            levels,
+            paths["arima"],
+            shapes,
+            around.weather,
         )
         paths["persistence"] = tick.last.round(4).repeat(12 * per_hour).reshape(len(rows), -1)
         if "yesterday" in self._bands:
@@ -114,8 +124,8 @@ class MeterBank:
             paths["yesterday"] = np.where(np.isnan(before), paths["persistence"], before)
         for bands in self._bands.values():
             bands.learn(rows, outcomes, levels)
-        unknown = MISSING_TEMPERATURE * ~around.weather.known
-        self._step = _Step(paths, levels, outcomes, day.flags, unknown[around.weather.index])
+        unknown = NO_TEMPERATURE * ~around.weather.known
+        self._step = _Step(paths, levels, outcomes, day.flags, unknown[around.weather.row])
 
     def forecast(self, tick: Tick) -> Output:
         step, rows, blocks = self._step, tick.rows, []

@@ -38,7 +38,6 @@ _PRIOR = {
     "cooling": (0.0, 0.0, 0.0, 0.0),
 }
 _INPUTS, _COMMON = len(_PRIOR), 9
-_ARIMA, _SLOW, _QUICK, _HEATING, _COOLING = range(_COMMON, _INPUTS)
 _MEMORY_HOURS = 600.0
 _RIDGE = 0.5
 # Inputs wait for their outcome as 16-bit integers, in this many parts of the meter's level.
@@ -47,27 +46,26 @@ _PARTS = 4096.0
 
 @compiled
 def _learn(
-    grams: Array,
     coefficients: Array,
-    usual: Array,
     inputs: Array,
     bases: Array,
     rows: Ints,
-    slots: Ints,
     entries: Ints,
+    grams: Array,
+    usual: Array,
+    turns: Ints,
     actuals: Floats,
     levels: Floats,
     prior: Floats,
     per_hour: int,
-    ridge: float,
-    memory: float,
 ) -> None:
     x, solved = np.empty(_INPUTS), np.empty(_INPUTS)
     for i in range(len(rows)):
-        row = rows[i]
+        row, turn = rows[i], turns[i]
         for anchor in range(ANCHORS):
             entry, actual = entries[i, anchor], actuals[i, anchor, MEAN]
-            if actual != actual:
+            # The next interval, too, is learned once an hour: at each of its intervals in turn.
+            if actual != actual or (anchor == 0 and (turn + turn // per_hour) % per_hour):
                 continue
             base, scale = bases[row, entry, 0], bases[row, entry, 1]
             y = error = min(max((root(actual, levels[i, FLOOR]) - base) / scale, -8.0), 8.0)
@@ -77,14 +75,13 @@ def _learn(
                 error -= coefficients[row, anchor, j] * x[j]
             usual[row, anchor] += 0.01 * (abs(error) - usual[row, anchor])
             weight = (usual[row, anchor] + 1e-3) / (max(abs(error), usual[row, anchor]) + 1e-3)
-            often = 1 if anchor else per_hour
             # Two anchors share a square: one has the lower triangle, the other the upper.
             square = grams[row, anchor >> 1]
             gram = square[:, 1:].T if anchor & 1 else square[:, :-1]
-            accumulate(gram, x, y, weight / often, 1 - 1 / (memory * often))
-            # The anchors take turns, one each hour.
-            if entries[i, 1] >= 0 and slots[i] // per_hour % ANCHORS == anchor:
-                solve_ridge(gram, ridge, solved)
+            accumulate(gram, x, y, weight, 1 - 1 / _MEMORY_HOURS)
+            # The anchors take turns, one every other hour.
+            if turn // per_hour % (2 * ANCHORS) == 2 * anchor:
+                solve_ridge(gram, _RIDGE, solved)
                 for j in range(_INPUTS):
                     coefficients[row, anchor, j] = prior[anchor, j] + solved[j]
 
@@ -110,13 +107,14 @@ def _predict(
 ) -> None:
     steps = paths.shape[1]
     x, by_lead = np.empty(_COMMON), np.empty((_INPUTS - _COMMON, steps))
-    low, high, spans = np.empty(_INPUTS), np.empty(_INPUTS), np.empty(steps)
-    per_step = np.empty(steps)
+    spans = np.empty(steps)
+    counts, per_step = np.empty(steps), np.empty(steps)
     for lead in range(steps):
-        per_step[lead] = 1 / (lead + 1)
+        counts[lead], per_step[lead] = lead + 1, 1 / (lead + 1)
     for i in range(len(rows)):
         row, station, floor, base = rows[i], index[i], levels[i, FLOOR], levels[i, MEAN_DAY]
         scale = np.sqrt(0.5 * (base**2 + levels[i, MEAN_WEEK] ** 2)) + 1e-3
+        # The inputs, in the order of _PRIOR.
         for j in range(5):
             x[j] = levels[i, level.LAST + j] - base
         x[5], x[6] = levels[i, MEAN_WEEK] - base, past[i]
@@ -133,20 +131,24 @@ def _predict(
             by_lead[3, lead] = base * needs[station, HEATING, lead]
             by_lead[4, lead] = base * needs[station, COOLING, lead]
 
-        start = 0
+        start, common_before = 0, 0.0
         for anchor in range(ANCHORS):
             common = base
             for j in range(_COMMON):
                 common += coefficients[row, anchor, j] * x[j]
-            for j in range(_COMMON - 1, _INPUTS):
-                now = common if j < _COMMON else coefficients[row, anchor, j]
-                low[j], high[j] = high[j] if anchor else now, now
-            for lead in range(start, leads[anchor]):
-                below, above = low[_COMMON - 1], high[_COMMON - 1]
-                for j in range(_INPUTS - _COMMON):
-                    below += low[_COMMON + j] * by_lead[j, lead]
-                    above += high[_COMMON + j] * by_lead[j, lead]
-                spans[lead] = max(below + shares[lead] * (above - below), 0.0) ** 2 * (lead + 1)
+            # Between two anchors each coefficient moves from the one's to the other's.
+            before, own = coefficients[row, max(anchor - 1, 0)], coefficients[row, anchor]
+            a0, b0 = common_before if anchor else common, common
+            a1, a2, a3, a4, a5 = before[-5], before[-4], before[-3], before[-2], before[-1]
+            b1, b2, b3, b4, b5 = own[-5], own[-4], own[-3], own[-2], own[-1]
+            # Unsigned, a lead needs no check for a negative index, and the loop is vectorised.
+            for lead in range(np.uint64(start), np.uint64(leads[anchor])):
+                x1, x2, x3 = by_lead[0, lead], by_lead[1, lead], by_lead[2, lead]
+                x4, x5 = by_lead[3, lead], by_lead[4, lead]
+                low = a0 + a1 * x1 + a2 * x2 + a3 * x3 + a4 * x4 + a5 * x5
+                high = b0 + b1 * x1 + b2 * x2 + b3 * x3 + b4 * x4 + b5 * x5
+                spans[lead] = max(low + shares[lead] * (high - low), 0.0) ** 2 * counts[lead]
+            common_before = common
             start, entry = leads[anchor], entries[i, anchor]
             if entry >= 0:
                 bases[row, entry, 0], bases[row, entry, 1] = base, scale
@@ -177,7 +179,7 @@ class Direct:
     def step(
         self,
         rows: Ints,
-        slots: Ints,
+        turns: Ints,
         outcomes: Outcomes,
         flags: Ints,
         levels: Floats,
@@ -185,23 +187,15 @@ class Direct:
         shapes: Shapes,
         weather: Weather,
     ) -> Floats:
-        """Learn from what has come due. Returns the next 12 hours' forecasts."""
-        arrays, leads, paths = self.arrays, self._anchors.leads, np.empty(arima.shape)
-        coefficients, waiting = arrays["coefficients"], (arrays["inputs"], arrays["bases"])
-        fitted = arrays["grams"], coefficients, arrays["usual"]
-        _learn(
-            *fitted,
-            *waiting,
-            rows,
-            slots,
-            *outcomes,
-            levels,
-            self._prior,
-            leads[1],
-            _RIDGE,
-            _MEMORY_HOURS,
-        )
-        known = levels, arima, *shapes, weather.needs, weather.index
-        spans = leads, self._anchors.shares
-        _predict(coefficients, *waiting, rows, outcomes.entries, flags, *known, *spans, paths)
+        """Learn from what has come due. Returns the next 12 hours' forecasts.
+
+        `turns` are the slots on each meter's own, staggered clock.
+        """
+        arrays, anchors, paths = self.arrays, self._anchors, np.empty(arima.shape)
+        state = arrays["coefficients"], arrays["inputs"], arrays["bases"], rows, outcomes.entries
+        due, per_hour = (outcomes.actuals, levels), anchors.leads[1]
+        _learn(*state, arrays["grams"], arrays["usual"], turns, *due, self._prior, per_hour)
+        slow, quick, past = shapes
+        ahead = weather.needs, weather.row, anchors.leads, anchors.shares
+        _predict(*state, flags, levels, arima, slow, quick, past, *ahead, paths)
         return paths

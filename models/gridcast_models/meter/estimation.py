@@ -7,80 +7,84 @@ With w the readings less their mean and u the temperature less its mean, both di
 as in equations 5 and 10 of Bajic et al. Everything before the window is taken to be at its mean.
 Gauss-Newton steps minimise Σe². The derivatives are lags of w, e and u filtered by 1/θ(B).
 
-A workspace holds the signals as rows, each after MAX_ORDER zeros.
+A workspace holds the signals as rows, each after MAX_ORDER zeros. It starts as zeros, and serves
+either models with temperature or models without.
 """
 
 import numpy as np
 
 from gridcast_models.arrays import Floats, compiled
-from gridcast_models.meter.lags import dot, lagged_gram
+from gridcast_models.meter.lags import dot, lagged_gram, mean_of
+from gridcast_models.meter.loops import fused_part, part
 from gridcast_models.online.least_squares import solve_ridge
 
 MAX_ORDER = 5
 # Where φ[1], θ[1] and β[0] are among the coefficients. Those beyond the order are zero.
 AR, MA, EXOGENOUS, COEFFICIENTS = 0, MAX_ORDER, 2 * MAX_ORDER, 3 * MAX_ORDER + 1
-READINGS, TEMPERATURE, RESIDUALS, TRIAL, _BY_AR, _BY_MA, _BY_EXOGENOUS, SIGNALS = range(8)
+READINGS, TEMPERATURE, RESIDUALS, _BY_AR, _BY_MA, _BY_EXOGENOUS, _DRIVEN, SIGNALS = range(8)
 
 # Roots are held this far outside the unit circle, so that forecasts and residuals stay bounded.
 _LARGEST_REFLECTION = 0.9995
+_SMALL_STEP = 0.03
 
 
 @compiled
-def difference(signal: Floats, size: int, d: int) -> None:
-    for _ in range(d):
-        before = 0.0
-        for t in range(MAX_ORDER, MAX_ORDER + size):
-            signal[t], before = signal[t] - before, signal[t]
-
-
-@compiled
-def centre(values: Floats, signal: Floats) -> float:
-    """Put the values less their mean into a signal. Returns the mean."""
-    body = signal[MAX_ORDER:]
-    for t in range(len(values)):
-        body[t] = 1.0
-    mean = dot(values, body) / len(values)
-    for t in range(len(values)):
-        body[t] = values[t] - mean
+def prepare(values: Floats, d: int, signal: Floats) -> float:
+    """Put the values, less their mean and differenced d times, into a signal. Returns the mean."""
+    body, mean = signal[MAX_ORDER : MAX_ORDER + len(values)], mean_of(values)
+    body[0], weight = values[0] - mean, 1.0 if d else 0.0
+    for t in range(len(values) - 1):
+        body[t + 1] = (values[t + 1] - mean) - weight * (values[t] - mean)
+    for _ in range(d - 1):
+        for t in range(len(values) - 1, 0, -1):
+            body[t] -= body[t - 1]
     return mean
 
 
-@compiled
-def _residuals(work: Floats, size: int, c: Floats, inputs: int, row: int) -> float:
-    """Fill a row with e. Returns Σe²."""
-    w, u, e = work[READINGS], work[TEMPERATURE], work[row, MAX_ORDER:]
+@fused_part
+def _filter(work: Floats, size: int, c: Floats, source: int, row: int, long: bool) -> None:
+    """Fill `row` with x = source / θ(B), then e = φ(B) x less what is driven, and e / θ(B).
+
+    The three run in one loop, since each alone would wait on its own last result.
+    """
+    given, driven = work[source, MAX_ORDER:], work[_DRIVEN, MAX_ORDER:]
+    x, e, by_e = work[row, MAX_ORDER:], work[RESIDUALS, MAX_ORDER:], work[_BY_MA, MAX_ORDER:]
     a1, a2, a3, a4, a5 = c[AR], c[AR + 1], c[AR + 2], c[AR + 3], c[AR + 4]
     m1, m2, m3, m4, m5 = c[MA], c[MA + 1], c[MA + 2], c[MA + 3], c[MA + 4]
-    for t in range(size):
-        e[t] = w[t + 5] - a1 * w[t + 4] - a2 * w[t + 3] - a3 * w[t + 2] - a4 * w[t + 1] - a5 * w[t]
-    for lag in range(inputs):
+    x1 = x2 = x3 = x4 = x5 = v1 = v2 = v3 = v4 = v5 = 0.0
+    if long:
         for t in range(size):
-            e[t] -= c[EXOGENOUS + lag] * u[MAX_ORDER + t - lag]
-    e1 = e2 = e3 = e4 = e5 = total = 0.0
-    for t in range(size):
-        now = e[t] - m5 * e5 - m4 * e4 - m3 * e3 - m2 * e2 - m1 * e1
-        e1, e2, e3, e4, e5 = now, e1, e2, e3, e4
-        e[t] = now
-        total += now * now
-    return total
+            x0 = given[t] - m5 * x5 - m4 * x4 - m3 * x3 - m2 * x2 - m1 * x1
+            e0 = x0 - (driven[t] + a5 * x5 + a4 * x4 + a3 * x3 + a2 * x2 + a1 * x1)
+            v0 = e0 - m5 * v5 - m4 * v4 - m3 * v3 - m2 * v2 - m1 * v1
+            x[t], e[t], by_e[t] = x0, e0, v0
+            x1, x2, x3, x4, x5 = x0, x1, x2, x3, x4
+            v1, v2, v3, v4, v5 = v0, v1, v2, v3, v4
+    else:
+        for t in range(size):
+            x0 = given[t] - m2 * x2 - m1 * x1
+            e0 = x0 - (driven[t] + a3 * x3 + a2 * x2 + a1 * x1)
+            v0 = e0 - m2 * v2 - m1 * v1
+            x[t], e[t], by_e[t] = x0, e0, v0
+            x1, x2, x3, v1, v2 = x0, x1, x2, v0, v1
 
 
-@compiled
-def _unwind(work: Floats, size: int, c: Floats, source: int, row: int) -> None:
-    """Filter two signals by 1/θ(B) at once, since each alone would wait on its last result."""
-    x, e = work[source, MAX_ORDER:], work[RESIDUALS, MAX_ORDER:]
-    by_x, by_e = work[row, MAX_ORDER:], work[_BY_MA, MAX_ORDER:]
-    m1, m2, m3, m4, m5 = c[MA], c[MA + 1], c[MA + 2], c[MA + 3], c[MA + 4]
-    x1 = x2 = x3 = x4 = x5 = e1 = e2 = e3 = e4 = e5 = 0.0
-    for t in range(size):
-        x0 = x[t] - m5 * x5 - m4 * x4 - m3 * x3 - m2 * x2 - m1 * x1
-        e0 = e[t] - m5 * e5 - m4 * e4 - m3 * e3 - m2 * e2 - m1 * e1
-        x1, x2, x3, x4, x5 = x0, x1, x2, x3, x4
-        e1, e2, e3, e4, e5 = e0, e1, e2, e3, e4
-        by_x[t], by_e[t] = x0, e0
+@part
+def _evaluate(work: Floats, size: int, c: Floats, inputs: int, long: bool) -> float:
+    """Fill the rows of the residuals and their derivatives. Returns Σe²."""
+    if inputs:
+        _filter(work, size, c, TEMPERATURE, _BY_EXOGENOUS, long)
+        driven = work[_DRIVEN, MAX_ORDER:]
+        for lag in range(inputs):
+            lagged = work[_BY_EXOGENOUS, MAX_ORDER - lag :]
+            for t in range(size):
+                driven[t] = (driven[t] if lag else 0.0) + c[EXOGENOUS + lag] * lagged[t]
+    _filter(work, size, c, READINGS, _BY_AR, long)
+    residuals = work[RESIDUALS, MAX_ORDER : MAX_ORDER + size]
+    return dot(residuals, residuals)
 
 
-@compiled
+@part
 def is_stable(c: Floats, start: int, sign: float) -> bool:
     """Whether 1 − sign Σ c[start + i] Bⁱ⁺¹ has its roots outside the unit circle (Schur-Cohn)."""
     a1, a2, a3 = sign * c[start], sign * c[start + 1], sign * c[start + 2]
@@ -98,7 +102,7 @@ def is_stable(c: Floats, start: int, sign: float) -> bool:
 def fit(work: Floats, size: int, c: Floats, p: int, q: int, inputs: int, rounds: int) -> float:
     """Improve the coefficients `c`, with `inputs` lags of temperature, by up to `rounds` steps.
 
-    Returns Σe², and leaves e in the row RESIDUALS.
+    Returns Σe², and leaves the last MAX_ORDER of e at their place in the row RESIDUALS.
     """
     count, width = p + q + inputs, work.shape[1]
     columns, places = np.empty(count + 1, np.int64), np.empty(count, np.int64)
@@ -113,33 +117,39 @@ def fit(work: Floats, size: int, c: Floats, p: int, q: int, inputs: int, rounds:
     columns[count] = RESIDUALS * width + MAX_ORDER
     gram, step, trial = np.empty((count + 1, count + 1)), np.empty(count), np.empty(COEFFICIENTS)
 
-    loss = _residuals(work, size, c, inputs, np.int64(RESIDUALS))
+    signals, long = work.reshape(-1), p > 3 or q > 2
+    loss = tried = _evaluate(work, size, c, inputs, long)
     for _ in range(rounds if loss > 0 else 0):
-        _unwind(work, size, c, np.int64(READINGS), np.int64(_BY_AR))
-        if inputs:
-            _unwind(work, size, c, np.int64(TEMPERATURE), np.int64(_BY_EXOGENOUS))
-        lagged_gram(work.reshape(-1), columns, size, gram)
+        lagged_gram(signals, columns, size, gram)
         # Marquardt's damping: lags of temperature, and AR and MA terms that cancel, are collinear.
         for j in range(count):
             gram[j, j] *= 1 + 1e-5
         solve_ridge(gram, 0.0, step)
-        before, length = loss, 1.0
-        for _ in range(6):
+        before, length, gain, largest = loss, 1.0, 0.0, 0.0
+        for j in range(count):
+            gain, largest = gain + step[j] * gram[count, j], max(largest, abs(step[j]))
+        small = largest < _SMALL_STEP and gain * size < 0.5 * loss
+        for _ in range(5):
             for j in range(COEFFICIENTS):
                 trial[j] = c[j]
             for j in range(count):
                 trial[places[j]] += length * step[j]
-            length *= 0.4
-            if is_stable(trial, np.int64(AR), 1.0) and is_stable(trial, np.int64(MA), -1.0):
-                tried = _residuals(work, size, trial, inputs, np.int64(TRIAL))
+            if is_stable(trial, AR, 1.0) and is_stable(trial, MA, -1.0):
+                tried = (
+                    loss - length * gain if small else _evaluate(work, size, trial, inputs, long)
+                )
                 if tried <= loss:
                     loss = tried
                     for j in range(COEFFICIENTS):
                         c[j] = trial[j]
-                    for t in range(size):
-                        work[RESIDUALS, MAX_ORDER + t] = work[TRIAL, MAX_ORDER + t]
                     break
-        # The log-likelihood has gained less than 0.01.
-        if (before - loss) * size <= 0.02 * loss:
+            length *= 0.3
+        if small and loss < before:
+            # The residuals are as good as linear in so small a step; only the last are needed.
+            for t in range(max(size - MAX_ORDER, 0), size):
+                for j in range(count):
+                    signals[columns[count] + t] -= length * step[j] * signals[columns[j] + t]
+        # Or the log-likelihood has gained less than 0.05.
+        if small or not (before - loss) * size > 0.1 * loss:
             break
-    return loss
+    return loss if tried == loss else _evaluate(work, size, c, inputs, long)

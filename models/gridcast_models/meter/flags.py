@@ -10,9 +10,9 @@ NAMES = (
     "dead",
     "flat",
     "warming_up",
-    "missing_temperature",
+    "no_temperature",
 )
-MISSING_READING, OUTLIER, OUTAGE, REBOUND, DEAD, FLAT, WARMING_UP, MISSING_TEMPERATURE = (
+MISSING_READING, OUTLIER, OUTAGE, REBOUND, DEAD, FLAT, WARMING_UP, NO_TEMPERATURE = (
     1 << bit for bit in range(len(NAMES))
 )
 

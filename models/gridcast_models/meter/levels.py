@@ -8,13 +8,16 @@ import numpy as np
 
 from gridcast_models.arrays import Array, Floats, Ints, compiled
 from gridcast_models.meter.flags import DEAD, FLAT, WARMING_UP
+from gridcast_models.meter.lags import mean_of
+from gridcast_models.meter.loops import part, vector_part
 from gridcast_models.meter.window import Windows
 from gridcast_models.state import RowArrays
 
-# The columns of the levels. The floor is in kWh per interval; the others are roots. Those named
-# MEAN are the root of a mean. Those named TYPICAL are the mean of roots, which bursts move less.
+# The columns of the levels. The floor and the ceiling are in kWh per interval; the others are
+# roots. A MEAN is the root of a mean. A TYPICAL is the mean of roots, which bursts move less.
 (
     FLOOR,
+    CEILING,
     SPREAD,
     LAST,
     TYPICAL_HOUR,
@@ -24,7 +27,7 @@ from gridcast_models.state import RowArrays
     MEAN_DAY,
     MEAN_WEEK,
     _COLUMNS,
-) = range(10)
+) = range(11)
 
 # A meter is dead if for a day it stays within the first power and averages within the second.
 _DEAD_KW, _DEAD_MEAN_KW = 0.025, 0.0025
@@ -32,19 +35,24 @@ _DEAD_KW, _DEAD_MEAN_KW = 0.025, 0.0025
 _FLOOR_MARGIN = 1.25
 
 
-@compiled
+@part
 def root(value: float, floor: float) -> float:
     return float(np.sqrt(max(value - floor, 0.0)))
+
+
+@vector_part
+def _extremes(values: Floats) -> tuple[float, float]:
+    lowest = highest = values[0]
+    for t in range(len(values)):
+        lowest, highest = min(lowest, values[t]), max(highest, values[t])
+    return lowest, highest
 
 
 @compiled
 def _summarise(weeks: Array, rows: Ints, values: Floats, first: Ints) -> None:
     for i in range(len(rows)):
-        known, lowest, total = values[i, first[i] :], 0.0, 0.0
-        for t in range(len(known)):
-            total += known[t]
-            lowest = known[t] if known[t] < lowest else lowest
-        weeks[rows[i], 0], weeks[rows[i], 1] = total / len(known), lowest
+        row, known = rows[i], values[i, first[i] :]
+        weeks[row, 0], (weeks[row, 1], weeks[row, 2]) = mean_of(known), _extremes(known)
 
 
 @compiled
@@ -55,29 +63,22 @@ def _measure(
     per_hour, roots = per_day // 24, np.empty(per_day)
     for i in range(len(rows)):
         known = values[i, first[i] :]
-        size, lowest, highest = len(known), known[0], known[0]
-        for t in range(size):
-            lowest = known[t] if known[t] < lowest else lowest
-            highest = known[t] if known[t] > highest else highest
-        floor = _FLOOR_MARGIN * min(lowest, weeks[rows[i], 1])
+        size, (lowest, highest) = len(known), _extremes(known)
+        floor = _FLOOR_MARGIN * min(lowest, weeks[rows[i], 1], 0.0)
+        out[i, CEILING] = max(highest, weeks[rows[i], 2])
         for t in range(size):
             roots[t] = np.sqrt(known[t] - floor)
-        total = squares = 0.0
-        count = 0
-        for hours, column in ((1, TYPICAL_HOUR), (4, TYPICAL_4_HOURS), (24, TYPICAL_DAY)):
-            while count < min(hours * per_hour, size):
-                count += 1
-                total += roots[size - count]
-                squares += roots[size - count] ** 2
-            out[i, column] = total / count
-            if hours == 4:
-                out[i, MEAN_4_HOURS] = np.sqrt(squares / count)
-        mean = squares / size
+        hour, hours = max(size - per_hour, 0), max(size - 4 * per_hour, 0)
+        out[i, TYPICAL_HOUR] = mean_of(roots[hour:size])
+        out[i, TYPICAL_4_HOURS] = mean_of(roots[hours:size])
+        out[i, TYPICAL_DAY] = typical = mean_of(roots[:size])
+        out[i, MEAN_4_HOURS] = root(mean_of(known[hours:]), floor)
+        mean = max(mean_of(known) - floor, 0.0)
         out[i, FLOOR], out[i, LAST], out[i, MEAN_DAY] = floor, roots[size - 1], np.sqrt(mean)
         out[i, MEAN_WEEK] = root(np.float64(weeks[rows[i], 0]), floor)
         # A quiet day, or a short one, does not show all that the home may do.
         unseen = (0.01 + 0.25 / size) * mean + 0.01 * out[i, MEAN_WEEK] ** 2
-        out[i, SPREAD] = np.sqrt(max(mean - (total / size) ** 2, 0.0) + unseen + 1e-12)
+        out[i, SPREAD] = np.sqrt(max(mean - typical**2, 0.0) + unseen + 1e-12)
 
         faint = max(highest, -lowest) * per_hour <= _DEAD_KW
         if size < per_day:
@@ -90,8 +91,8 @@ def _measure(
 
 class Levels:
     def __init__(self) -> None:
-        # The mean and the lowest value of the week, as of the last refit.
-        self.arrays = RowArrays(week=((2,), np.float32, 0.0))
+        # The mean, lowest and highest value of the week, as of the last refit.
+        self.arrays = RowArrays(week=((3,), np.float32, 0.0))
 
     def refit(self, rows: Ints, week: Windows) -> None:
         _summarise(self.arrays["week"], rows, week.values, week.first)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridcast_models.arrays import Floats, compiled
 from gridcast_models.meter import estimation
-from gridcast_models.meter.estimation import COEFFICIENTS, MAX_ORDER, READINGS, TEMPERATURE
+from gridcast_models.meter.estimation import COEFFICIENTS, MAX_ORDER, READINGS
 from gridcast_models.meter.lags import dot, lagged_gram
 from gridcast_models.online.least_squares import solve_ridge
 
@@ -67,20 +67,19 @@ def significant_lags(values: Floats) -> tuple[int, int]:
     return partial, plain
 
 
-def choose_differences(work: Floats, size: int, per_day: int) -> int:
-    """Difference the centred signals until the ADF test rejects a unit root at the 1% level.
+def choose_differences(values: Floats, per_day: int) -> int:
+    """Difference until the ADF test rejects a unit root at the 1% level.
 
-    The test looks back a day: over a shorter span the daily cycle passes for a return to the mean.
+    On the readings it looks back a day: over a shorter span the daily cycle would pass for a
+    return to the mean.
     """
-    readings, lags = work[READINGS, MAX_ORDER : MAX_ORDER + size], min(per_day, 96, size // 6)
+    series, lags = values - values.mean(), min(per_day, 96, len(values) // 6)
     for d in range(MAX_DIFFERENCES):
-        count = size - d - lags - 1
+        count = len(series) - lags - 1
         critical = -3.43035 - 6.5393 / count - 16.786 / count**2  # MacKinnon (2010)
-        if not adf_statistic(readings[d:], lags) > critical:
+        if not adf_statistic(series, lags) > critical:
             return d
-        estimation.difference(work[READINGS], size, 1)
-        estimation.difference(work[TEMPERATURE], size, 1)
-        lags = min(lags, int(12 * (size / 100) ** 0.25) // 2)
+        series, lags = np.diff(series), min(lags, int(4 * (len(values) / 100) ** 0.25))
     return MAX_DIFFERENCES
 
 

@@ -7,6 +7,7 @@ last four weeks, by ridge regression towards the seven days' mean.
 import numpy as np
 
 from gridcast_models.arrays import Array, Bools, Floats, Ints, compiled
+from gridcast_models.meter.loops import part
 from gridcast_models.meter.window import Windows
 from gridcast_models.online.calibrator import update_track
 from gridcast_models.online.least_squares import accumulate, solve_ridge
@@ -18,7 +19,7 @@ _RIDGE = 2.0
 _FRESH_TRACK = (0.18, -2.0, -0.8, 0.8, 2.4, 8.0)
 
 
-@compiled
+@part
 def autoregress(peaks: Floats) -> float:
     """The next of these daily peaks, oldest first, none of them missing."""
     size, mean = len(peaks), 0.0
@@ -93,5 +94,6 @@ class Peaks:
         )
 
     def refit(self, rows: Ints, local_slots: Ints, week: Windows) -> None:
-        state = (self.arrays[name] for name in ("peaks_kw", "day", "track", "forecast_kw"))
+        arrays = self.arrays
+        state = arrays["peaks_kw"], arrays["day"], arrays["track"], arrays["forecast_kw"]
         _refit(*state, rows, local_slots, week.values, week.usable, week.first)

@@ -15,6 +15,7 @@ from gridcast_models.meter.window import Windows
 from gridcast_models.state import RowArrays
 
 _WEEKDAY, _WEEKEND, _QUICK = range(3)
+_KINDS = (_WEEKEND, *[_WEEKDAY] * 5, _WEEKEND, _WEEKEND, _WEEKDAY)  # from Sunday to Monday
 _SLOW_DAYS, _QUICK_DAYS = 20.0, 6.0
 
 
@@ -36,7 +37,7 @@ def _step(
     usable: Bools,
     flags: Ints,
     levels: Floats,
-    bins: Ints,
+    bins: Array,
     slow: Floats,
     quick: Floats,
     past: Floats,
@@ -46,7 +47,8 @@ def _step(
     for i in range(len(rows)):
         row, day, now = rows[i], local_slots[i] // per_day, local_slots[i] % per_day
         # Day 0 was a Thursday.
-        yesterday, today, tomorrow = (day + 2) % 7 // 5, (day + 3) % 7 // 5, (day + 4) % 7 // 5
+        weekday = (day + 3) % 7
+        yesterday, today, tomorrow = _KINDS[weekday], _KINDS[weekday + 1], _KINDS[weekday + 2]
         if usable[i, steps - 1] and not flags[i] & (DEAD | FLAT | WARMING_UP):
             seen = root(values[i, steps - 1], levels[i, FLOOR]) - levels[i, TYPICAL_DAY]
             at, kind = bins[now + steps], today if now >= steps else yesterday
@@ -55,10 +57,10 @@ def _step(
                 share = 1 / (per_bin * min(counts[row, which] + 2, days))
                 profiles[row, which, at] += share * (seen - profiles[row, which, at])
         slow_sum = quick_sum = past_sum = 0.0
+        ahead, until_midnight = bins[now + 1 :], per_day - now - 1
         for lead in range(steps):
-            ahead = now + 1 + lead
-            slow_sum += profiles[row, today if ahead < per_day else tomorrow, bins[ahead]]
-            quick_sum += profiles[row, _QUICK, bins[ahead]]
+            slow_sum += profiles[row, today if lead < until_midnight else tomorrow, ahead[lead]]
+            quick_sum += profiles[row, _QUICK, ahead[lead]]
             slow[i, lead], quick[i, lead] = slow_sum, quick_sum
         for back in range(steps // 3):
             past_sum += profiles[row, _QUICK, bins[per_day + now - back]]
@@ -70,7 +72,7 @@ class Profile:
         per_day = 24 * per_hour
         size = min(per_day, 48)
         # Over two days, so that no index needs wrapping.
-        self._bins = np.arange(2 * per_day) % per_day * size // per_day
+        self._bins = (np.arange(2 * per_day) % per_day * size // per_day).astype(np.uint8)
         self.arrays = RowArrays(profiles=((3, size), np.float32, 0), days=((3,), np.float32, 0))
 
     def step(self, rows: Ints, local_slots: Ints, day: Windows, levels: Floats) -> Shapes:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridcast_models.arrays import Bools, Floats, Ints, compiled
 from gridcast_models.context import ContextSeries
+from gridcast_models.meter.loops import part
 from gridcast_schemas.time import HOUR
 
 PAST_HOURS = 7 * 24 + 1
@@ -19,9 +20,9 @@ HEATING, COOLING, WEEK_CHANGE = range(3)
 
 
 class Weather(NamedTuple):
-    """The arrays have a row per distinct station and origin; `index` is each meter's row."""
+    """The arrays have a row per distinct station and origin; `row` is each meter's."""
 
-    index: Ints
+    row: Ints
     known: Bools
     # Hourly, in °C, from PAST_HOURS before the hour that the origin falls in; zeros if not known.
     temperatures: Floats
@@ -30,7 +31,7 @@ class Weather(NamedTuple):
     needs: Floats
 
 
-@compiled
+@part
 def _complete(hourly: Floats) -> bool:
     """Fill the gaps. An hour still to come repeats most of yesterday's change since now."""
     newest = PAST_HOURS

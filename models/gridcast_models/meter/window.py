@@ -11,6 +11,7 @@ import numpy as np
 from gridcast_models.arrays import Array, Bools, Floats, Ints, compiled
 from gridcast_models.bank import Tick
 from gridcast_models.meter.flags import MISSING_READING, OUTAGE, OUTLIER, REBOUND
+from gridcast_models.meter.loops import part
 
 # A reading above this power is an outlier if it is also this many times the week's 4th largest.
 _PLAUSIBLE_KW = 100.0
@@ -27,22 +28,21 @@ class Windows(NamedTuple):
     flags: Ints  # why the newest reading is not usable, or 0
 
 
-@compiled
+@part
 def _unroll(ring: Array, slot: int, out: Floats, limit: float) -> int:
-    """Copy the newest values. Returns how many are missing, zero or beyond the limit."""
-    end = slot % len(ring) + 1
-    wrapped, odd = max(len(out) - end, 0), 0
-    older, newer, rest = ring[len(ring) - wrapped :], ring[max(end - len(out), 0) :], out[wrapped:]
-    for t in range(wrapped):
-        out[t] = older[t]
-    for t in range(len(rest)):
-        rest[t] = newer[t]
-    for t in range(len(out)):
-        odd += 1 - ((abs(out[t]) > 0) & (abs(out[t]) <= limit))
+    """Copy the values up to a slot. Returns how many are missing, zero or beyond the limit."""
+    done, odd = 0, 0
+    while done < len(out):
+        source, rest = ring[(slot + 1 - len(out) + done) % len(ring) :], out[done:]
+        count = min(len(source), len(rest))
+        for t in range(count):
+            rest[t] = source[t]
+            odd += 1 - ((abs(source[t]) > 0) & (abs(source[t]) <= limit))
+        done += count
     return odd
 
 
-@compiled
+@part
 def _mark_outliers(values: Floats, marks: Array, limit: float) -> None:
     known = large = 0
     for t in range(len(values)):
@@ -64,7 +64,7 @@ def _mark_outliers(values: Floats, marks: Array, limit: float) -> None:
             marks[t] = OUTLIER
 
 
-@compiled
+@part
 def _mark_outage(marks: Array, start: int, end: int, per_hour: int) -> None:
     """A home that draws twice its normal power has caught up after as long as it was off."""
     rebound = min(max(end - start, per_hour), _LONGEST_REBOUND_HOURS * per_hour)
@@ -73,7 +73,7 @@ def _mark_outage(marks: Array, start: int, end: int, per_hour: int) -> None:
             marks[t] = OUTAGE if t < end else REBOUND
 
 
-@compiled
+@part
 def _mark_seen_outages(values: Floats, marks: Array, per_hour: int) -> None:
     """Zeros for half an hour where zeros are rare, or an hour's silence that ends in a surge."""
     size, per_day = len(values), 24 * per_hour
@@ -100,7 +100,7 @@ def _mark_seen_outages(values: Floats, marks: Array, per_hour: int) -> None:
         start, zeros = t + 1, 0
 
 
-@compiled
+@part
 def _fill(values: Floats, marks: Array, per_day: int, last: float) -> None:
     """Stand-ins come from the day before; failing that from a later day, or the mean."""
     total, count = 0.0, 0
@@ -142,41 +142,44 @@ def _read(
     limit = _PLAUSIBLE_KW / per_hour
     week, marks = np.empty(size), np.empty(size, np.uint8)
     # An outage further back than this has no rebound within the window.
-    recent = week[max(size - length - _LONGEST_REBOUND_HOURS * per_hour, 0) :]
+    before = week[: min(size - length, _LONGEST_REBOUND_HOURS * per_hour)]
     wanted, wanted_marks = week[size - length :], marks[size - length :]
     for k in range(len(chosen)):
-        i, begin = chosen[k], 0
-        odd = _unroll(history[rows[i]], slots[i], recent, limit)
-        if odd or bounds[i] < bounds[i + 1]:
-            odd = _unroll(history[rows[i]], slots[i], week, limit)
-            while begin < size - 1 and week[begin] != week[begin]:
-                begin += 1
+        i = chosen[k]
+        ring, own, any_declared = history[rows[i]], values[k], bounds[i] < bounds[i + 1]
+        odd = _unroll(ring, slots[i] - length, before, limit) + _unroll(ring, slots[i], own, limit)
+        first[k] = flags[k] = begin = 0
         for t in range(length):
-            wanted_marks[t] = 0
-        if odd > begin or bounds[i] < bounds[i + 1]:
-            known, known_marks = week[begin:], marks[begin:]
-            for t in range(len(known)):
-                known_marks[t] = MISSING_READING if known[t] != known[t] else 0
-            _mark_outliers(known, known_marks, limit)
-            oldest = slots[i] + 1 - len(known)
-            for j in range(bounds[i], bounds[i + 1]):
-                _mark_outage(
-                    known_marks, declared[j, 0] - oldest, declared[j, 1] - oldest, per_hour
-                )
-            _mark_seen_outages(known, known_marks, per_hour)
-            _fill(known, known_marks, 24 * per_hour, last[i])
-        first[k], flags[k] = max(begin - size + length, 0), marks[size - 1]
+            usable[k, t] = own[t] == own[t]
+        if not odd and not any_declared:
+            continue
+        odd = _unroll(ring, slots[i], week, limit)
+        while begin < size - 1 and week[begin] != week[begin]:
+            begin += 1
+        first[k] = max(begin - size + length, 0)
+        if odd == begin and not any_declared:
+            continue
+
+        for t in range(size):
+            marks[t] = MISSING_READING if week[t] != week[t] else 0
+        known, known_marks, oldest = week[begin:], marks[begin:], slots[i] + 1 - size + begin
+        _mark_outliers(known, known_marks, limit)
+        for j in range(bounds[i], bounds[i + 1]):
+            _mark_outage(known_marks, declared[j, 0] - oldest, declared[j, 1] - oldest, per_hour)
+        _mark_seen_outages(known, known_marks, per_hour)
+        _fill(known, known_marks, 24 * per_hour, last[i])
+        flags[k] = marks[size - 1]
         for t in range(length):
-            values[k, t] = wanted[t]
-        for t in range(length):
-            usable[k, t] = (wanted_marks[t] == 0) & (wanted[t] == wanted[t])
+            own[t], usable[k, t] = wanted[t], wanted_marks[t] == 0
 
 
 def read_windows(
     tick: Tick, outages: tuple[Ints, Ints], chosen: Ints, per_hour: int, length: int
 ) -> Windows:
-    """The last `length` intervals of the `chosen` meters of a tick; see `declared_outages`."""
+    """The last `length` intervals of the `chosen` meters of a tick; see `DeclaredOutages`."""
     shape = len(chosen), length
-    out = Windows(np.empty(shape), np.empty(shape, np.bool_), *np.empty((2, len(chosen)), np.int64))
-    _read(tick.history, tick.rows, tick.slots, tick.last, *outages, chosen, per_hour, *out)
-    return out
+    first, flags = np.empty(len(chosen), np.int64), np.empty(len(chosen), np.int64)
+    out = np.empty(shape), np.empty(shape, np.bool_), first, flags
+    bounds, spans = outages
+    _read(tick.history, tick.rows, tick.slots, tick.last, bounds, spans, chosen, per_hour, *out)
+    return Windows(*out)
