@@ -14,6 +14,7 @@ from gridcast_models.load.naive import Repeat
 from gridcast_models.load.peaks import daily_peaks
 from gridcast_models.load.spread import Spread
 from gridcast_models.online.baselines import Expert, Persistence
+from gridcast_models.online.combiner import Combiner
 from gridcast_models.online.ensemble import Ensemble
 from gridcast_models.view import Site, View
 from gridcast_schemas.time import DAY, HOUR
@@ -30,6 +31,21 @@ USUAL_HOURS, LONGEST_HOURS = 48, 168
 HISTORY_DAYS = 22
 # More often than daily, so that the long leads are calibrated on all times of day.
 _WEEK_AHEAD_EVERY = 6 * HOUR
+
+
+class _Combiner(Combiner):
+    """Measures each interval's errors against those of the adaptive models, not of the mix.
+
+    Measured against the mix, the intervals on which it happened to be right count most, which
+    holds the weights near where they were: the naive models would keep theirs for months.
+    """
+
+    def record(self, slot: int, table: Floats, combined: Floats) -> None:
+        linear, refined = (table[self.names.index(name)] for name in ADAPTIVE)
+        if np.isnan(refined[0]):
+            super().record(slot, table, combined if np.isnan(linear[0]) else linear)
+        else:
+            super().record(slot, table, (linear + refined) / 2)
 
 
 class DemandEnsemble(Ensemble):
@@ -60,6 +76,9 @@ class DemandEnsemble(Ensemble):
         # Of the origin at hand: each lead's local time, and its spread.
         self._local: Ints = np.zeros(0, np.int64)
         self._spread: Floats = np.zeros(0)
+
+    def make_combiner(self, members: Sequence[str]) -> Combiner:
+        return _Combiner(members, self.anchors, memory=30 * self.site.per_day)
 
     def steps(self, view: View) -> int:
         return len(self._local)

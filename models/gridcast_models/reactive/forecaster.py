@@ -27,8 +27,10 @@ class ReactiveForecaster(DemandEnsemble):
     STATE = (*DemandEnsemble.STATE, "active")
 
     def __init__(self, site: Site, published: Sequence[str]) -> None:
-        self.active = Adaptive(site, network=False)
-        adaptive, experts = Adaptive(site, self.active), elm_knn.experts(site, reactive=True)
+        self.active = Adaptive(site, network=False, rows_per_day=10_000)
+        # The habits of Q change faster than those of a load, so it is refitted more often.
+        adaptive = Adaptive(site, self.active, rows_per_day=40_000)
+        experts = elm_knn.experts(site, reactive=True)
         super().__init__(site, published, "reactive", adaptive, experts)
         self._last_load = np.nan  # the newest of the past day
 

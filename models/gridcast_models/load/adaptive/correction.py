@@ -12,12 +12,16 @@ from gridcast_models.load.adaptive.inputs import LAST_DAY, NEWEST, Window, lag_i
 from gridcast_models.online.ledger import anchor_leads
 from gridcast_models.state import Stateful
 
-_HALF_LIFE_DAYS = 500
 _NEIGHBOURS = 0.2  # the weight of the rows of the adjacent hours
 _POOLED_ROWS = 60.0  # how many rows' worth each hour takes from all hours
 _RIDGE = 30.0  # in units of the mean squared error
-# The anchors take turns, within a daily allowance of rows. The solving counts as rows too.
-_ROWS_PER_DAY, _ROWS_PER_SOLVE = 16_000, 3_000
+_ROWS_PER_SOLVE = 3_000  # what the solving costs, in rows
+
+
+def recency(rows: Ints) -> Floats:
+    """Each day's weight. The oldest count little: theirs are the residuals of a young profile."""
+    weights: Floats = 0.5 ** ((rows[-1] - rows) / max(len(rows) / 3, 150))
+    return weights
 
 
 @compiled
@@ -35,12 +39,15 @@ def _apply(coefficients: Floats, x: Array, places: Floats, hours: Ints) -> Float
 
 
 class Correction(Stateful):
-    """A lead is given by its `place` among the anchors: 2.5 is halfway from the third on."""
+    """A lead is given by its `place` among the anchors: 2.5 is halfway from the third on.
+
+    The anchors are refitted in turn, within an allowance of `rows_per_day` that bounds the cost.
+    """
 
     STATE = ("coefficients", "errors", "turn", "allowance")
 
-    def __init__(self, per_day: int, inputs: int) -> None:
-        self._per_day = per_day
+    def __init__(self, per_day: int, inputs: int, rows_per_day: int) -> None:
+        self._per_day, self._rows_per_day = per_day, rows_per_day
         self.anchors = anchor_leads(7 * per_day)
         self.places = np.interp(
             np.arange(1, 7 * per_day + 1), self.anchors, np.arange(len(self.anchors))
@@ -64,12 +71,11 @@ class Correction(Stateful):
         within = (rows[:, None] + self.turn + slots * per_hour // len(slots)) % per_hour
         targets = (rows[:, None] * self._per_day + within).ravel()
         targets = targets + np.arange(24)[:, None] * per_hour
-        ages = rows[-1] - targets // self._per_day
-        weights = window.known[targets] * 0.5 ** (ages / _HALF_LIFE_DAYS) / len(slots)
+        weights = window.known[targets] * np.repeat(recency(rows), len(slots)) / len(slots)
         if weights.sum() < 24:
             return
         turns, self.allowance = divmod(
-            self.allowance + _ROWS_PER_DAY, targets.size + _ROWS_PER_SOLVE
+            self.allowance + self._rows_per_day, targets.size + _ROWS_PER_SOLVE
         )
         for _ in range(turns):
             anchor, flat = self.turn % len(self.anchors), targets.ravel()

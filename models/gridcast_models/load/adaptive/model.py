@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridcast_models.arrays import Array, Floats, Ints
-from gridcast_models.load.adaptive.correction import Correction
+from gridcast_models.load.adaptive.correction import Correction, recency
 from gridcast_models.load.adaptive.history import LAG_ROWS, ROWS, TODAY
 from gridcast_models.load.adaptive.inputs import DRIVER_INPUTS, OWN_INPUTS, Window, lag_inputs
 from gridcast_models.load.adaptive.network import (
@@ -24,7 +24,6 @@ from gridcast_schemas.limits import REPAIR_HOURS
 from gridcast_schemas.time import DAY, HOUR
 
 REGRESSION, NETWORK = "regression", "network"
-_NETWORK_HALF_LIFE_DAYS = 400
 _NETWORK_FROM_DAYS = 14
 
 
@@ -33,10 +32,19 @@ class Adaptive(Stateful):
 
     STATE = ("tracker", "correction", "network", "refitted")
 
-    def __init__(self, site: Site, driver: "Adaptive | None" = None, network: bool = True) -> None:
+    def __init__(
+        self,
+        site: Site,
+        driver: "Adaptive | None" = None,
+        network: bool = True,
+        rows_per_day: int = 20_000,
+    ) -> None:
         self._site, self._driver = site, driver
         inputs = OWN_INPUTS + DRIVER_INPUTS * bool(driver)
-        self.tracker, self.correction = Tracker(site), Correction(site.per_day, inputs)
+        self.tracker, self.correction = (
+            Tracker(site),
+            Correction(site.per_day, inputs, rows_per_day),
+        )
         self.network = Network(inputs + FURTHER_INPUTS, site.seed) if network else None
         self.refitted = 0  # the day of the last refit
         self.lookback = site.steps(REPAIR_HOURS) + 1
@@ -81,6 +89,8 @@ class Adaptive(Stateful):
         if steps not in self._forecasts and self._trusts(view):
             site, start = self._site, (self.tracker.history.today - TODAY + RECENT) * DAY
             at = (site.calendar.local(view.times(0, steps + 1)) - start) // site.step
+            # A zone that skips a whole day would lead the compiled loops past the window.
+            at = np.minimum(at, (ROWS - RECENT - 1) * site.per_day - 1)
             places = self.correction.places[:steps]
             self._forecasts[steps] = self.predict(np.full(steps, at[0]), at[1:], places)
         return self._forecasts.get(steps, {})
@@ -142,7 +152,7 @@ class Adaptive(Stateful):
     def _train(self, network: Network, window: Window, driver: Window | None, rows: Ints) -> None:
         random = np.random.default_rng([self._site.seed, abs(self.refitted)])
         count, per_day, anchors = BATCH * STEPS_PER_DAY, self._site.per_day, self.correction.anchors
-        odds = 0.5 ** ((rows[-1] - rows) / _NETWORK_HALF_LIFE_DAYS)
+        odds = recency(rows)
         targets = random.choice(rows, count, p=odds / odds.sum()) * per_day
         targets += random.integers(0, per_day, count)
         targets = targets[window.known[targets]]
@@ -153,7 +163,7 @@ class Adaptive(Stateful):
         x, errors = self._network_inputs(window, driver, origins, targets, places, lags, linear)
         y = (window.residuals[targets] - linear) / errors
         # The fewer the days, the sooner they would be learned by heart.
-        network.train(x, y.astype(np.float32), decay=min(300 / len(rows), 3.0))
+        network.train(x, y.astype(np.float32), decay=min(700 / len(rows), 3.0))
 
 
 class Opinion(Expert):

@@ -90,8 +90,9 @@ class Tracker(Stateful):
             profile = self._commanded_profile(row)
         elif (profile := self._recent) is None:
             profile = self._recent = self._commanded_profile(row)
+        barred = self.barred[row:] | (not self.ready)
         series = residuals_of(
-            history.values[row:], profile, history.limits[row:], self.barred[row:], self.units
+            history.values[row:], profile, history.limits[row:], barred, self.units
         )
         return Window(*series, self.classes[row:], self._calendar[row:], self._weather(row))
 
