@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from gridcast_models.forecaster import Outcome
+from gridcast_models.ni.combiner import FavouringCombiner
+from gridcast_models.ni.kalman.boosted import BoostedKalman
 from gridcast_models.ni.kalman.expert import Kalman
-from gridcast_models.ni.kalman.structure import AGILE, STEADY, UNSCHEDULED
+from gridcast_models.ni.kalman.structure import AGILE, UNSCHEDULED
 from gridcast_models.ni.matrix import Matrix
 from gridcast_models.ni.naive import LastMiss, LastValue, Schedule, ScheduleOrLastValue
 from gridcast_models.ni.regression import Regression, Statistics
@@ -13,6 +15,7 @@ from gridcast_models.ni.selection import FORWARD, LINEAR, STEPWISE
 from gridcast_models.ni.svr import WINDOW_DAYS, Svr
 from gridcast_models.ni.tie import Tie
 from gridcast_models.online.baselines import Expert
+from gridcast_models.online.combiner import Combiner
 from gridcast_models.online.ensemble import AUTO, Ensemble
 from gridcast_models.online.score import RunningScore
 from gridcast_models.view import Site, View
@@ -57,13 +60,16 @@ class TieForecaster(Ensemble):
             "last_miss": partial(LastMiss, tie),
             **{name: partial(Regression, tie, self.statistics, m) for name, m in _METHODS.items()},
             "svr": partial(Svr, tie, self.matrix),
-            "kalman": partial(Kalman, tie, STEADY),
+            "kalman": partial(BoostedKalman, tie),
             "kalman_agile": partial(Kalman, tie, AGILE),
             "kalman_unscheduled": partial(Kalman, tie, UNSCHEDULED),
         }
         super().__init__(
             site, published, experts, members=MEMBERS, baseline="baseline", max_steps=tie.steps
         )
+
+    def make_combiner(self, members: Sequence[str]) -> Combiner:
+        return FavouringCombiner(members, self.anchors, 30 * self.site.per_day, "kalman")
 
     def actual(self, view: View) -> float:
         return self.tie.actual

@@ -5,6 +5,8 @@ and three-hour period; the last ten actuals; the linked series; and the schedule
 interval t to t + δ + 9. The rows of all leads at one origin are kept as one frame.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from gridcast_models.arrays import Bools, Floats, Ints, compiled
@@ -13,7 +15,7 @@ from gridcast_models.ni.columns import rearrange
 from gridcast_models.ni.linked import linked_names
 from gridcast_models.ni.tie import PAST_ACTUALS, SCHEDULE_BEYOND_TARGET, Tie
 from gridcast_models.state import State, Stateful
-from gridcast_schemas.time import DAY, HOUR
+from gridcast_schemas.time import HOUR
 
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 INDICATORS = (
@@ -23,6 +25,14 @@ INDICATORS = (
     *(f"{hour:02}:00-{hour + 3:02}:00" for hour in range(0, 24, 3)),
 )
 _ACTUALS = tuple(f"actual t-{back}" if back else "actual t" for back in range(PAST_ACTUALS))
+
+
+@lru_cache(16)
+def _indicators(period: int) -> Floats:
+    """Of a three-hour period, counted from 1970 in local time."""
+    date, out = day_date(period // 8), np.zeros(len(INDICATORS))
+    out[[0, 1 + (date.timetuple().tm_yday - 1) // 61, 7 + date.weekday(), 14 + period % 8]] = 1
+    return out
 
 
 @compiled
@@ -103,11 +113,7 @@ class Matrix(Stateful):
     def add(self, slot: int) -> None:
         tie, at = self._tie, slot % len(self.slots)
         frame, first = self.frames[at], len(INDICATORS) + PAST_ACTUALS
-        day, clock = divmod(int(tie.local[0]), DAY)
-        date = day_date(day)
-        frame[: len(INDICATORS)] = 0
-        frame[0] = frame[1 + (date.timetuple().tm_yday - 1) // 61] = 1
-        frame[7 + date.weekday()] = frame[14 + clock // (3 * HOUR)] = 1
+        frame[: len(INDICATORS)] = _indicators(tie.local.item(0) // (3 * HOUR))
         _fill_actuals(tie.actuals, tie.plan, tie.last, frame[len(INDICATORS) : first])
         frame[first : first + self._schedules] = tie.plan[tie.now : tie.now + self._schedules]
         frame[first + self._schedules : -1] = tie.linked.ravel()

@@ -67,24 +67,23 @@ class Statistics(Stateful):
 class Regression(TieExpert):
     """Solves each lead anew once a day, at its own time."""
 
-    STATE = ("names", "weights", "chosen", "solved_slots")
+    STATE = ("names", "weights", "chosen", "due_slots")
 
     def __init__(self, tie: Tie, statistics: Statistics, method: int) -> None:
         super().__init__(tie)
         self._statistics, self._method, self.names = statistics, method, statistics.names
         self.weights = np.zeros((tie.steps, len(self.names)))
         self.chosen = np.zeros(self.weights.shape, np.bool_)
-        self.solved_slots = np.full(tie.steps, -1, np.int64)
-        self._offsets = tie.site.seed + np.arange(tie.steps) * tie.site.per_day // tie.steps
+        self.due_slots = [0] * tie.steps
         self._table: list[dict[str, Any]] | None = None
 
     def learn(self, view: View) -> None:
-        per_day, statistics = view.site.per_day, self._statistics
-        solved = (self.solved_slots + self._offsets) // per_day
-        for lead in np.flatnonzero((view.slot + self._offsets) // per_day > solved).tolist():
-            if (gram := statistics.gram(lead)) is not None:
+        per_day = view.site.per_day
+        for lead, due in enumerate(self.due_slots):
+            if view.slot >= due and (gram := self._statistics.gram(lead)) is not None:
                 fit(gram, self._method, self.weights[lead], self.chosen[lead])
-                self.solved_slots[lead], self._table = view.slot, None
+                late = (view.slot + view.site.seed + lead * per_day // self._tie.steps) % per_day
+                self.due_slots[lead], self._table = view.slot + per_day - late, None
 
     def predict(self, view: View, steps: int) -> Floats:
         values = (self._statistics.matrix.current(view.slot) * self.weights).sum(axis=1)
@@ -108,7 +107,7 @@ class Regression(TieExpert):
         self._table = None
         # Without one of their inputs the other weights are wrong, so they are solved again at once.
         if state["names"] == self.names:
-            self.solved_slots = state["solved_slots"]
+            self.due_slots = state["due_slots"]
 
     def _weight(self, lead: int, column: int) -> float | None:
         return float(f"{self.weights[lead, column]:.5g}") if self.chosen[lead, column] else None

@@ -5,6 +5,7 @@ import pytest
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 from gridcast_models.ni.kalman.filter import advance, update
+from gridcast_models.ni.kalman.trees import Trees
 from tests.support.ties import errors, mean_error, run_tie, simulated_tie
 
 FLOW, SCHEDULE = simulated_tie(16)
@@ -70,3 +71,22 @@ def test_the_quantiles_of_auto_cover_nine_in_ten():
     table = run_tie(["auto"], flow, schedule).table([60])[167:-1]
     covered = (table["q05"].to_numpy() <= flow[168:]) & (flow[168:] <= table["q95"].to_numpy())
     assert 0.88 <= covered.mean() <= 0.92
+
+
+def test_trees_find_an_interaction_that_no_sum_can():
+    random = np.random.default_rng(3)
+    x = random.integers(-100, 100, (5, 6000))
+    signal = 0.5 * np.sign(x[0] * x[1])
+    trees = Trees()
+    assert not trees.predict(x.astype(float)).any()
+    trees.fit(x[:, :5000], signal[:5000] + random.normal(0, 0.3, 5000), random)
+    assert np.abs(trees.predict(x[:, 5000:].astype(float)) - signal[5000:]).mean() < 0.2
+
+
+def test_the_trees_help_on_a_tie_at_its_limit(monkeypatch):
+    flow, schedule = simulated_tie(40)
+    flow = np.minimum(flow, 1600)
+    boosted = run_tie(["kalman"], flow, schedule)
+    monkeypatch.setattr(Trees, "fit", lambda *_: None)
+    plain = run_tie(["kalman"], flow, schedule)
+    assert mean_error(boosted, "kalman", flow, 600) < 0.85 * mean_error(plain, "kalman", flow, 600)

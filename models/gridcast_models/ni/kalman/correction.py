@@ -1,6 +1,6 @@
 """Regressions of the filter's error, which fit its fixed variances to the tie at hand.
 
-Each anchor lead has a ridge regression with Huber's weights, and a smaller one per quarter of the
+Each anchor lead has a ridge regression with Huber's weights, and may have one per quarter of the
 hour on what that leaves. They learn from the inputs as they were at the origin, so they also find
 how far a schedule that is still to be revised can be trusted.
 """
@@ -56,9 +56,10 @@ def _correct(
 class Correction(Stateful):
     STATE = ("names", "pooled", "quarterly", "ledger")
 
-    def __init__(self, site: Site, steps: int, names: Sequence[str]) -> None:
+    def __init__(self, site: Site, steps: int, names: Sequence[str], by_quarter: bool) -> None:
         self.names = list(names)
-        self._anchors, self._quarters = anchor_leads(steps), min(4, site.steps(hours=1))
+        self._anchors = anchor_leads(steps)
+        self._quarters = min(4, site.steps(hours=1)) if by_quarter else 1
         self._models = np.arange(len(self._anchors))
 
         def ridge(per_anchor: int, strength: float) -> OnlineRidge:
@@ -71,7 +72,7 @@ class Correction(Stateful):
                 solve_every=32,
             )
 
-        self.pooled, self.quarterly = ridge(1, 100.0), ridge(self._quarters, 200.0)
+        self.pooled, self.quarterly = ridge(1, 50.0), ridge(self._quarters, 200.0)
         self.ledger = Ledger(self._anchors, len(names) + len(_KEPT))
 
     def learn(self, slot: int, local: int, actual: float) -> None:

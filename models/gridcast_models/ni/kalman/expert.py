@@ -1,7 +1,7 @@
 """The filter and its correction as one forecaster."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,14 +19,14 @@ from gridcast_models.view import View
 class Kalman(TieExpert):
     """The schedule, plus the filter's forecast of its miss, plus the correction of that."""
 
-    STATE = ("filter", "residuals", "correction")
+    STATE: ClassVar[tuple[str, ...]] = ("filter", "residuals", "correction")
 
-    def __init__(self, tie: Tie, dynamics: Dynamics) -> None:
+    def __init__(self, tie: Tie, dynamics: Dynamics, by_quarter: bool = False) -> None:
         super().__init__(tie)
         self._scheduled = dynamics.scheduled
         self.filter, self.residuals = Filter(tie, dynamics), Residuals(tie)
         names = [*INPUTS, *linked_names(tie.site.config.ni.regressors)]
-        self.correction = Correction(tie.site, tie.steps, names)
+        self.correction = Correction(tie.site, tie.steps, names, by_quarter)
         self._values = np.full(tie.steps, np.nan)
         self._next = np.zeros(len(COMPONENTS))
 
@@ -43,11 +43,15 @@ class Kalman(TieExpert):
         inputs = self.residuals.step(misses, view.advanced, expected, components, unit)
         if len(tie.linked_sizes):
             inputs = np.hstack((inputs, tie.linked * (3 / tie.linked_sizes)))
-        self._values = unit * components[1:].sum(axis=1)
+        values = unit * components[1:].sum(axis=1)
         if self._scheduled:
-            self._values += tie.scheduled
-        self.correction.correct(view.slot, tie.local[1:], inputs, self._values, unit)
-        self._next = components[1]
+            values += tie.scheduled
+        self.correction.correct(view.slot, tie.local[1:], inputs, values, unit)
+        self._values, self._next = self.refine(view, inputs, values), components[1]
+
+    def refine(self, view: View, inputs: Floats, values: Floats) -> Floats:
+        """A last stage, which gets the correction's inputs and result at every origin."""
+        return values
 
     def predict(self, view: View, steps: int) -> Floats:
         return self._values
