@@ -24,7 +24,7 @@ BASELINES = {
     "reactive": "last_week",
     "meter": "persistence",
 }
-_EPISODES_SHOWN, _CHANGES_SHOWN, _NAMES_SHOWN = 50, 12, 10
+_EPISODES_SHOWN, _CHANGES_SHOWN, _NAMES_SHOWN = 20, 12, 10
 _ALERTS_SEARCHED = 400
 
 
@@ -42,7 +42,7 @@ class Answers:
         return self.board.client.hgetall(Keys(self.config.prefix).marks)
 
     def overview(self) -> Answer:
-        episodes = self.board.episodes()
+        episodes = sorted(self.board.episodes(), key=lambda alert: alert.level != "spike")
         recent = self.board.recent_alerts(_ALERTS_SEARCHED)
         changes = [alert for alert in recent if alert.event != "ongoing"][:_CHANGES_SHOWN]
         shown = episodes[:_EPISODES_SHOWN]

@@ -1,6 +1,7 @@
 import json
 from datetime import datetime, timedelta
 
+import msgspec
 import polars as pl
 import pytest
 from hypothesis import given
@@ -48,6 +49,16 @@ def test_the_overview_lists_open_episodes_and_only_alerts_that_change_one(empty,
         overview = dashboard.get("overview")
     assert [episode["id"] for episode in overview["episodes"]] == ["HUB:1"]
     assert [change["id"] for change in overview["alerts"]] == ["B:2", "B:1", "HUB:0"]
+
+
+def test_an_episode_is_easing_once_a_forecast_follows_its_last_alert(dashboard, grid):
+    latest, key = grid.board.latest("lmp", "SIM_HUB"), Keys(grid.config.prefix).episodes
+    last = msgspec.structs.replace(alert(0, series="SIM_HUB"), origin=latest.origin)
+    grid.board.client.hset(key, "SIM_HUB", msgspec.json.encode(last))
+    assert dashboard.get("overview")["easing"] == []
+    grid.step()
+    assert dashboard.get("overview")["easing"] == ["SIM_HUB"]
+    grid.board.client.hdel(key, "SIM_HUB")
 
 
 @pytest.mark.parametrize(("family", "series"), [("load", "SIM_AREA"), ("meter", MARKUP)])

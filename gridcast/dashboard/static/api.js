@@ -22,7 +22,10 @@ const slots = new Map();
 export function resource(name, path, params) {
   const given = Object.entries(params).filter(([, value]) => value != null && value !== "");
   if (!slots.has(name)) slots.set(name, {});
-  return Object.assign(slots.get(name), { url: `${path}?${new URLSearchParams(given)}`, used: true });
+  return Object.assign(slots.get(name), {
+    url: `${path}?${new URLSearchParams(given)}`,
+    used: true,
+  });
 }
 
 /** Call this after drawing. */
@@ -100,7 +103,7 @@ async function listen(own) {
     const response = await request("events", { signal: own.signal });
     if (!response.ok) return response.status === 401 ? "locked" : "lost";
     const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-    for (let rest = "", part; !(part = await reader.read()).done; ) {
+    for (let rest = "", part; !(part = await reader.read()).done;) {
       clearTimeout(watchdog);
       watchdog = setTimeout(() => own.abort(), SILENCE_MS);
       const messages = (rest + part.value).split("\n\n");

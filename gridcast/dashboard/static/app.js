@@ -5,7 +5,7 @@ import { h, patch } from "./dom.js";
 import { familyView } from "./family.js";
 import { TITLES, ago, instant, moment } from "./format.js";
 import { overviewView } from "./overview.js";
-import { chip, note } from "./parts.js";
+import { chip, dated, note } from "./parts.js";
 import { changed, keep, link, onChange, recall, route, state } from "./state.js";
 import { isOld } from "./traces.js";
 
@@ -50,8 +50,14 @@ function topBar(current) {
     h("nav", { "aria-label": "Views" }, Object.entries({ "": "Overview", ...TITLES }).map(tab)),
     h("span.clock", {}, now && moment(now, overview.timezone)),
     h("span.connection", { role: "status" }, chip(status, tone)),
-    h("button.theme", { onclick: switchTheme, "aria-label": `Switch to ${other}`, title: `Switch to ${other}` }),
-    recall("token") && connection !== "locked" ? h("button", { onclick: () => useToken("") }, "Sign out") : null,
+    h("button.theme", {
+      onclick: switchTheme,
+      "aria-label": `Switch to ${other}`,
+      title: `Switch to ${other}`,
+    }),
+    recall("token") && connection !== "locked"
+      ? h("button", { onclick: () => useToken("") }, "Sign out")
+      : null,
   );
 }
 
@@ -60,12 +66,16 @@ function warning() {
   const { connection, overview, heardAt, problem } = state;
   const since = overview ? ` What you see was current ${ago(heardAt)}.` : "";
   if (connection === "lost") return ["The connection is lost; trying again.", since];
-  if (connection === "problem") return [`The dashboard ${problem}.`, since];
+  if (connection === "problem")
+    return ["No data is coming in.", `${since} The dashboard ${problem}.`];
   const newest = newestOrigin();
   if (!newest || connection === "locked") return null;
   const silent = overview.families.every(({ series, stale }) => stale === series);
   if (!silent && (overview.simulated || !isOld(newest))) return null;
-  return ["This data is old.", ` The newest reading is from ${moment(newest, overview.timezone)}, ${ago(newest)}.`];
+  return [
+    "This data is old.",
+    ` The newest reading is from ${dated(newest, overview.timezone)}, ${ago(newest)}.`,
+  ];
 }
 
 function signIn() {
@@ -73,13 +83,24 @@ function signIn() {
     event.preventDefault();
     useToken(event.target.elements.token.value.trim());
   };
-  const props = { name: "token", type: "password", required: true, pattern: "[ -~]+", autofocus: true };
+  const props = {
+    name: "token",
+    type: "password",
+    required: true,
+    pattern: "[ -~]+",
+    autofocus: true,
+  };
   return h(
     "form.panel.sign-in",
     { onsubmit },
     h("h1", {}, "Sign in"),
     note("This dashboard needs the token that it was started with."),
-    h("label.field", {}, h("span.note", {}, "Token"), h("input", { ...props, autocomplete: "current-password" })),
+    h(
+      "label.field",
+      {},
+      h("span.note", {}, "Token"),
+      h("input", { ...props, autocomplete: "current-password" }),
+    ),
     recall("token") ? h("p.spike", { role: "alert" }, "That token is wrong.") : null,
     h("button.primary", {}, "Sign in"),
   );
@@ -91,7 +112,8 @@ function notice() {
     changed();
   };
   const { text, failed } = state.notice ?? {};
-  const message = text && h("p", { class: failed && "failed" }, text, h("button", { onclick: dismiss }, "Close"));
+  const message =
+    text && h("p", { class: failed && "failed" }, text, h("button", { onclick: dismiss }, "Close"));
   return h("div.notice", { role: "status" }, message);
 }
 
@@ -108,7 +130,11 @@ function draw() {
   patch(document.getElementById("app"), [
     topBar(family),
     cause && h("p.banner", { class: cutOff && "failed" }, h("b", { role: "alert" }, cause), detail),
-    h("main", { key: locked || family, class: cutOff && "faded" }, locked ? signIn() : state.overview && view()),
+    h(
+      "main",
+      { key: locked || family, class: cutOff && "faded" },
+      locked ? signIn() : state.overview && view(),
+    ),
     notice(),
   ]);
   loadResources();

@@ -76,11 +76,17 @@ class Chart {
     const { traces, zone, xUnit, write = number } = this.spec;
     this.at = at;
     this.cursor.hidden = at == null;
-    this.cursor.style.setProperty("--share", (at - this.range[0]) / (this.range[1] - this.range[0]));
+    this.cursor.style.setProperty(
+      "--share",
+      (at - this.range[0]) / (this.range[1] - this.range[0]),
+    );
     const named = traces.filter((trace) => trace.name);
     const key = (trace, ...rest) =>
       h("span", {}, h("i", { class: swatch(trace) }), trace.name, ...rest);
-    patch(this.legend, named.map((trace) => key(trace)));
+    patch(
+      this.legend,
+      named.map((trace) => key(trace)),
+    );
     const lines = named.map((trace) => {
       const i = trace.x?.indexOf(at);
       const value = trace.rule ?? trace.y[i];
@@ -89,7 +95,9 @@ class Chart {
     });
     const title = at != null && (zone ? moment(at, zone) : `${number(at)} ${xUnit}`);
     const side = at > (this.range[0] + this.range[1]) / 2 ? "before" : "after";
-    patch(this.cursor, [h("div.readout", { class: side, role: "status" }, h("b", {}, title), lines)]);
+    patch(this.cursor, [
+      h("div.readout", { class: side, role: "status" }, h("b", {}, title), lines),
+    ]);
   }
 }
 
@@ -154,7 +162,9 @@ function plotlyLayout(spec, range, width, colour, family) {
       separatethousands: true,
       minexponent: 5,
     },
-    shapes: spec.now ? [{ type: "line", x0: spec.now, x1: spec.now, yref: "paper", y0: 0, y1: 1, line }] : [],
+    shapes: spec.now
+      ? [{ type: "line", x0: spec.now, x1: spec.now, yref: "paper", y0: 0, y1: 1, line }]
+      : [],
   };
 }
 
@@ -168,9 +178,14 @@ function timeTicks([first, last], zone, most) {
   for (let time = start; time <= last; time += step * MINUTE) {
     const { weekday, day, hour, minute } = local(time, zone);
     const intoDay = 60 * hour + Number(minute);
-    if (intoDay % every === 0) ticks.push([time, intoDay ? `${hour}:${minute}` : `${weekday} ${day}`]);
+    if (intoDay % every === 0)
+      ticks.push([time, intoDay ? `${hour}:${minute}` : `${weekday} ${day}`]);
   }
   const skip = every === DAY_MINUTES ? Math.ceil(ticks.length / most) : 1;
   const shown = ticks.filter((_, i) => i % skip === 0);
-  return { tickvals: shown.map(([time]) => time), ticktext: shown.map(([, text]) => text), tickangle: 0 };
+  return {
+    tickvals: shown.map(([time]) => time),
+    ticktext: shown.map(([, text]) => text),
+    tickangle: 0,
+  };
 }

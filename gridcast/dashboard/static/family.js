@@ -62,7 +62,10 @@ function results(family, { matches, series }, shown, unit) {
   const row = (entry) =>
     h(
       "a",
-      { href: link(family, { series: entry.series }), "aria-current": entry.series === shown && "true" },
+      {
+        href: link(family, { series: entry.series }),
+        "aria-current": entry.series === shown && "true",
+      },
       h("span.name", { title: entry.series }, entry.series),
       entry.stale ? chip("stale", "watch") : entry.flags.length > 0 && chip("flagged"),
       h("span.note", {}, number(entry.next)),

@@ -30,10 +30,12 @@ export function digitsFor(value) {
 }
 
 export const number = (value) => fixed(value, digitsFor(value));
-export const percent = (share, digits = 0) => (share == null ? "–" : `${fixed(100 * share, digits)}%`);
+export const percent = (share, digits = 0) =>
+  share == null ? "–" : `${fixed(100 * share, digits)}%`;
 export const words = (name) => name.replaceAll("_", " ");
 export const span = (minutes) => (minutes % 60 ? `${minutes} min` : `${minutes / 60} h`);
-export const counted = (count, one, many = `${one}s`) => `${fixed(count, 0)} ${count === 1 ? one : many}`;
+export const counted = (count, one, many = `${one}s`) =>
+  `${fixed(count, 0)} ${count === 1 ? one : many}`;
 export const instant = (time) => new Date(time).getTime();
 
 /** The fields of the clock and calendar in a zone. */
@@ -55,9 +57,10 @@ export function clock(time, zone) {
 }
 
 /** With the zone's abbreviation, which tells the two halves of a repeated hour apart. */
-export function moment(time, zone) {
+export function moment(time, zone, withYear = false) {
   const at = local(time, zone);
-  return `${at.weekday} ${at.day} ${at.month}, ${at.hour}:${at.minute} ${at.timeZoneName}`;
+  const year = withYear ? ` ${at.year}` : "";
+  return `${at.weekday} ${at.day} ${at.month}${year}, ${at.hour}:${at.minute} ${at.timeZoneName}`;
 }
 
 export function dayName(isoDay) {

@@ -57,8 +57,10 @@ function familyCard(health) {
 function featured(family) {
   const first = resource(`first ${family}`, "series", { family, limit: 1 }).data?.series[0];
   const series = (family === "lmp" && state.overview.episodes[0]?.series) || first?.series;
-  const answer = series && resource(`card ${family}`, "forecast", { family, series }).data;
-  if (!answer) return h("p.empty", {}, "Loading…");
+  const { data: answer, error } = series
+    ? resource(`card ${family}`, "forecast", { family, series })
+    : {};
+  if (!answer) return h("p.empty.name", {}, error ? `There is ${error}.` : "Loading…");
   const { forecast } = answer;
   const name = h("a.name", { href: link(family, { series: forecast.series }) }, forecast.series);
   const next = h("span", {}, h("span.note", {}, "next "), h("b", {}, number(forecast.value[0])));
@@ -70,9 +72,16 @@ function attention(families) {
   const item = (label, tone, ...text) => h("li", {}, chip(label, tone), h("span", {}, text));
   const listed = (label, family, names, count, detail) => [
     names.map((series) =>
-      item(label, "watch", h("a.name", { href: link(family, { series }) }, series), h("span.note", {}, ` ${detail(series)}`)),
+      item(
+        label,
+        "watch",
+        h("a.name", { href: link(family, { series }) }, series),
+        h("span.note", {}, ` ${detail(series)}`),
+      ),
     ),
-    count > names.length ? item(label, "watch", `${fixed(count - names.length, 0)} more in ${TITLES[family]}`) : [],
+    count > names.length
+      ? item(label, "watch", `${fixed(count - names.length, 0)} more in ${TITLES[family]}`)
+      : [],
   ];
   const items = [
     workers.length || simulated ? [] : item("workers", "spike", "None is running."),
@@ -84,13 +93,18 @@ function attention(families) {
       listed("stale", family, names, stale, () => TITLES[family]),
     ),
     families.map(({ family, degraded, degraded_series: flags }) =>
-      listed("flagged", family, Object.keys(flags), degraded, (series) =>
-        `${TITLES[family]}: ${flags[series].map(flagName).join(", ")}`,
+      listed(
+        "flagged",
+        family,
+        Object.keys(flags),
+        degraded,
+        (series) => `${TITLES[family]}: ${flags[series].map(flagName).join(", ")}`,
       ),
     ),
   ].flat(Infinity);
   const lag = workers.reduce((sum, worker) => sum + worker.lag, 0);
-  const crew = workers.length > 0 && `${counted(workers.length, "worker")}, ${counted(lag, "record")} behind`;
+  const crew =
+    workers.length > 0 && `${counted(workers.length, "worker")}, ${counted(lag, "record")} behind`;
   const list = h("ul.attention", { tabindex: 0, "aria-label": "Needs attention" }, items);
   return panel(
     "Needs attention",

@@ -1,8 +1,10 @@
 // Pieces that several views use.
 
 import { h } from "./dom.js";
-import { ago, moment, number, percent, words } from "./format.js";
+import { HOUR, ago, instant, moment, number, percent, words } from "./format.js";
 import { choose, state } from "./state.js";
+
+const LONG_AGO_MS = 90 * 24 * HOUR;
 
 export const chip = (text, tone = "") => h("span.chip", { class: tone }, text);
 export const note = (...text) => h("p.note", {}, text);
@@ -19,8 +21,16 @@ export function figure(label, value, unit, detail, tone) {
 /** The columns after the first `textColumns` align to the right. A row may have a `key`. */
 export function table(label, header, rows, textColumns = 1) {
   const line = (tag, cells) =>
-    h("tr", { key: cells.key }, cells.map((cell, i) => h(tag, { class: i < textColumns && "text" }, cell)));
-  const body = h("tbody", {}, rows.map((row) => line("td", row)));
+    h(
+      "tr",
+      { key: cells.key },
+      cells.map((cell, i) => h(tag, { class: i < textColumns && "text" }, cell)),
+    );
+  const body = h(
+    "tbody",
+    {},
+    rows.map((row) => line("td", row)),
+  );
   const props = { tabindex: 0, role: "group", "aria-label": label };
   return h("div.scroll", props, h("table", {}, h("thead", {}, line("th", header)), body));
 }
@@ -35,14 +45,23 @@ export function chosen(name, options, fallback = options[0][0]) {
 
 export function buttons(label, name, options, current) {
   const button = ([value, text]) =>
-    h("button", { "aria-pressed": String(value === current), onclick: () => choose(name, value) }, text);
+    h(
+      "button",
+      { "aria-pressed": String(value === current), onclick: () => choose(name, value) },
+      text,
+    );
   const group = h("span.buttons", { role: "group", "aria-label": label }, options.map(button));
   return h("span.control", {}, h("span.note", { "aria-hidden": "true" }, label), group);
 }
 
+/** History from long ago carries its year. */
+export function dated(time, zone) {
+  return moment(time, zone, !state.overview.simulated && Date.now() - instant(time) > LONG_AGO_MS);
+}
+
 /** A simulated grid runs on a clock of its own, so its age means nothing. */
 export function asOf(time, zone) {
-  return moment(time, zone) + (state.overview.simulated ? "" : ` · ${ago(time)}`);
+  return dated(time, zone) + (state.overview.simulated ? "" : ` · ${ago(time)}`);
 }
 
 export const flagName = (flag) => words(flag.split(":")[0]);

@@ -18,7 +18,11 @@ export function groupIn(params) {
 
 export function groupLinks(query, matches, current) {
   const configured = resource("groups", "groups", { q: query }).data?.groups ?? [];
-  const all = { kind: "q", name: query || "*", text: `All ${fixed(matches, 0)} ${query ? "matches" : "meters"}` };
+  const all = {
+    kind: "q",
+    name: query || "*",
+    text: `All ${fixed(matches, 0)} ${query ? "matches" : "meters"}`,
+  };
   const groups = [...(matches > 1 ? [all] : []), ...configured];
   const row = ({ kind, name, text = name }) => {
     const shown = kind === current?.kind && name === current.name;
@@ -35,7 +39,8 @@ export function groupLinks(query, matches, current) {
 }
 
 export function groupView({ kind, name }) {
-  const heading = h("header.heading", {}, h("h1.name", {}, name), chip(GROUPS[kind]));
+  const title = kind !== "q" ? name : name === "*" ? "All meters" : `Meters that match ${name}`;
+  const heading = h("header.heading", {}, h("h1.name", {}, title), chip(GROUPS[kind]));
   return [heading, pickupPanel({ [kind]: name })];
 }
 
@@ -44,7 +49,11 @@ export function pickupPanel(choice, own) {
   const hours = state.choices.outage ?? 4;
   const limit = own ? "" : (state.choices.limit ?? "");
   const params = { ...choice, outage_hours: hours, limit_kw: limit > 0 ? limit : "" };
-  const { data, error } = resource(`pickup ${JSON.stringify(choice)}`, "pickup", params);
+  const { data, error, url, loaded } = resource(
+    `pickup ${JSON.stringify(choice)}`,
+    "pickup",
+    params,
+  );
   const slider = h("input", {
     ...{ type: "range", min: 1, max: 12, step: 1, value: hours },
     "aria-label": "Outage length in hours",
@@ -58,7 +67,10 @@ export function pickupPanel(choice, own) {
     !own && h("label.control.limit", {}, h("span.note", {}, "Limit, kW"), limiter),
     h("span.slider", {}, h("span.note", {}, "Outage"), slider, h("b", {}, `${hours} h`)),
   ];
-  const body = data ? planParts(data, own) : h("p.empty", {}, error ?? "Loading…");
+  const behind = !loaded?.endsWith(url); // the controls have moved on
+  const body = data
+    ? h("div.plan", { class: behind && "faded" }, planParts(data, own))
+    : h("p.empty", {}, error ?? "Loading…");
   return panel("Cold load pick-up", tools, body);
 }
 
@@ -73,14 +85,35 @@ function planParts({ plan, timezone }, own) {
       "div.figures",
       {},
       figure("Pick-up peak", number(together.peak_kw), "kW", range("peak") ?? normal, "watch"),
-      figure("Lasts", number(together.duration_hours), "h", range("duration") ?? "until the last home"),
-      figure("Not served", number(plan.energy_kwh), "kWh", range("energy") ?? counted(plan.meters, "meter")),
-      staged && figure("Staged peak", number(staged.peak_kw), "kW", counted(plan.stages.length, "stage"), "accent"),
+      figure(
+        "Lasts",
+        number(together.duration_hours),
+        "h",
+        range("duration") ?? "until the last home",
+      ),
+      figure(
+        "Not served",
+        number(plan.energy_kwh),
+        "kWh",
+        range("energy") ?? counted(plan.meters, "meter"),
+      ),
+      staged &&
+        figure(
+          "Staged peak",
+          number(staged.peak_kw),
+          "kW",
+          counted(plan.stages.length, "stage"),
+          "accent",
+        ),
     ),
     chart(planChart(plan, timezone), own ? "small" : ""),
-    note(`For an outage from ${moment(plan.outage_start, timezone)} to ${moment(plan.restoration, timezone)}.`),
-    plan.stale.length > 0 && h("p.watch", {}, "With a forecast over an hour out of step: ", listed(plan.stale)),
-    plan.left_off.length > 0 && h("p.spike", {}, "No room under the limit within a day: ", listed(plan.left_off)),
+    note(
+      `For an outage from ${moment(plan.outage_start, timezone)} to ${moment(plan.restoration, timezone)}.`,
+    ),
+    plan.stale.length > 0 &&
+      h("p.watch", {}, "With a forecast over an hour out of step: ", listed(plan.stale)),
+    plan.left_off.length > 0 &&
+      h("p.spike", {}, "No room under the limit within a day: ", listed(plan.left_off)),
     plan.stages.length > 0 && stagesTable(plan.stages, timezone),
   ];
 }
@@ -97,14 +130,26 @@ function planChart(plan, zone) {
   const x = times(start, plan.minutes, dark.length + plan.normal_kw.length);
   const load = (name, tone, curve) =>
     curve && { name, tone, x, y: [...dark, ...curve.load_kw], steps: true, width: 2.2 };
-  const normal = { x: x.slice(dark.length), y: plan.normal_kw, dash: "dash", width: 1.3, steps: true };
+  const normal = {
+    x: x.slice(dark.length),
+    y: plan.normal_kw,
+    dash: "dash",
+    width: 1.3,
+    steps: true,
+  };
   const traces = [
     { name: "without an outage", tone: "soft", ...normal },
     load(plan.staged ? "all at once" : "after the outage", "watch", plan.together),
     load("in stages", "accent", plan.staged),
     plan.limit_kw && { name: "limit", tone: "spike", dash: "dot", rule: plan.limit_kw },
   ];
-  return { label: "Load after restoration", unit: "kW", zone, fromZero: true, traces: traces.filter(Boolean) };
+  return {
+    label: "Load after restoration",
+    unit: "kW",
+    zone,
+    fromZero: true,
+    traces: traces.filter(Boolean),
+  };
 }
 
 function stagesTable(stages, zone) {

@@ -21,14 +21,28 @@ const CHART_TITLES = {
   meter: "Net energy per interval",
 };
 const COMPANIONS = { load: "reactive", reactive: "load" };
-const HISTORY = [[3, "3 h"], [12, "12 h"], [24, "24 h"], [96, "All"]];
-const AHEAD = [[48, "48 h"], [168, "7 days"]];
+const HISTORY = [
+  [3, "3 h"],
+  [12, "12 h"],
+  [24, "24 h"],
+  [96, "All"],
+];
+const AHEAD = [
+  [48, "48 h"],
+  [168, "7 days"],
+];
 
 export function seriesView(family, series, model) {
-  const { data: answer, error } = resource(`series ${family} ${series}`, "forecast", { family, series, model });
-  if (!answer) return [h("h1.name", {}, series), h("p.empty", {}, error ? `There is ${error}.` : "Loading…")];
+  const { data: answer, error } = resource(`series ${family} ${series}`, "forecast", {
+    family,
+    series,
+    model,
+  });
+  if (!answer)
+    return [h("h1.name", {}, series), h("p.empty", {}, error ? `There is ${error}.` : "Loading…")];
   const { forecast } = answer;
-  const episode = family === "lmp" && state.overview.episodes.find((alert) => alert.series === series);
+  const episode =
+    family === "lmp" && state.overview.episodes.find((alert) => alert.series === series);
   const leads = Object.keys(answer.history.earlier).map((lead) => [Number(lead), span(lead)]);
   const horizon = (forecast.value.length * forecast.minutes) / 60;
   const view = {
@@ -37,16 +51,27 @@ export function seriesView(family, series, model) {
     // Every so often a forecast reaches a week ahead; the chart should not jump with it unasked.
     aheadHours: chosen("ahead", AHEAD),
   };
-  const tools = [horizon > 48 && buttons("Ahead", "ahead", AHEAD, view.aheadHours), buttons("History", "history", HISTORY, view.backHours), buttons("Earlier forecast", "lead", leads, view.lead)];
+  const tools = [
+    horizon > 48 && buttons("Ahead", "ahead", AHEAD, view.aheadHours),
+    buttons("History", "history", HISTORY, view.backHours),
+    buttons("Earlier forecast", "lead", leads, view.lead),
+  ];
   return [
     heading(answer),
     episode && episodeCard(episode),
     h("div.panel.figures", {}, headlineFigures(answer)),
     panel(CHART_TITLES[family], tools, chart(forecastChart(answer, view))),
-    forecast.spike_probability && panel("Spike probability", null, chart(spikeChart(answer), "small")),
+    forecast.spike_probability &&
+      panel("Spike probability", null, chart(spikeChart(answer), "small")),
     companion(family, series, view),
     forecast.pickup && pickupPanel({ meter: series, model }, forecast.pickup),
-    h("div.pair", {}, forecast.weights && weightsPanel(forecast), earlierPanel(answer), forecast.peaks && peaksPanel(answer)),
+    h(
+      "div.pair",
+      {},
+      forecast.weights && weightsPanel(forecast),
+      earlierPanel(answer),
+      forecast.peaks && peaksPanel(answer),
+    ),
     family === "load" && similarDaysPanel(answer),
     family in COMPANIONS && commandsPanel(answer),
     valuesPanel(answer),
@@ -64,9 +89,19 @@ function heading({ forecast, models, stale, timezone }) {
     h("h1.name", {}, series),
     stale ? chip("stale: no new readings", "spike") : old && chip("old data", "watch"),
     forecast.replayed && chip("replayed"),
-    h("span.flags", {}, [...new Set(forecast.flags.map(flagName))].map((flag) => chip(flag, "watch"))),
+    h(
+      "span.flags",
+      {},
+      [...new Set(forecast.flags.map(flagName))].map((flag) => chip(flag, "watch")),
+    ),
     h("span.note", {}, `${TITLES[kind]}, as of ${asOf(origin, timezone)}`),
-    models.length > 1 && h("label.control", {}, h("span.note", {}, "Model"), h("select", { onchange }, models.map(option))),
+    models.length > 1 &&
+      h(
+        "label.control",
+        {},
+        h("span.note", {}, "Model"),
+        h("select", { onchange }, models.map(option)),
+      ),
   );
 }
 
@@ -75,9 +110,22 @@ function headlineFigures({ forecast, unit, timezone, baseline }) {
   const range = `${number(forecast.q05[0])} to ${number(forecast.q95[0])}`;
   return [
     figure("Latest actual", number(forecast.actual), "", unit),
-    figure(`Next, ${clock(forecast.origin, timezone)}`, number(forecast.value[0]), "", range, "accent"),
+    figure(
+      `Next, ${clock(forecast.origin, timezone)}`,
+      number(forecast.value[0]),
+      "",
+      range,
+      "accent",
+    ),
     forecast.kind === "ni" && figure("Schedule", number(forecast.baseline[0]), "", unit),
-    chances && figure("Spike probability", percent(chances[0]), "", `above ${number(forecast.threshold)}`, forecast.alert?.[0]),
+    chances &&
+      figure(
+        "Spike probability",
+        percent(chances[0]),
+        "",
+        `above ${number(forecast.threshold)}`,
+        forecast.alert?.[0],
+      ),
     factors && figure("Power factor", fixed(factors[0], 3), "", "next interval"),
     scoreFigures(forecast.score, unit, baseline),
   ];
@@ -100,15 +148,27 @@ function companion(family, series, view) {
 function weightsPanel({ weights, model }) {
   const ranked = Object.entries(weights).sort(([a], [b]) => a.localeCompare(b));
   const rows = ranked.map(([name, share]) => [name, bar(share), percent(share, 1)]);
-  return panel(`Weights behind ${model}`, h("span.note", {}, "next interval"), table("Weights", ["Model", "", "Share"], rows, 2));
+  return panel(
+    `Weights behind ${model}`,
+    h("span.note", {}, "next interval"),
+    table("Weights", ["Model", "", "Share"], rows, 2),
+  );
 }
 
 function earlierPanel({ history, unit }) {
   const rows = Object.entries(history.earlier).map(([lead, values]) => {
-    const errors = values.flatMap((value, i) => (value == null || history.actual[i] == null ? [] : value - history.actual[i]));
+    const errors = values.flatMap((value, i) =>
+      value == null || history.actual[i] == null ? [] : value - history.actual[i],
+    );
     const mean = (items) => items.reduce((sum, item) => sum + item, 0) / items.length;
     const sizes = errors.map(Math.abs);
-    return [`${span(lead)} before`, errors.length, number(mean(sizes)), number(mean(errors)), number(Math.max(...sizes))];
+    return [
+      `${span(lead)} before`,
+      errors.length,
+      number(mean(sizes)),
+      number(mean(errors)),
+      number(Math.max(...sizes)),
+    ];
   });
   const header = ["Made", "Count", "Mean error", "Bias", "Worst"];
   const tools = h("span.note", {}, `${history.model}, in ${unit}`);
@@ -116,7 +176,9 @@ function earlierPanel({ history, unit }) {
 }
 
 function peaksPanel({ forecast, timezone, unit }) {
-  const rows = forecast.peaks.slice(0, 3).map((peak) => [moment(peak.time, timezone), number(peak.value)]);
+  const rows = forecast.peaks
+    .slice(0, 3)
+    .map((peak) => [moment(peak.time, timezone), number(peak.value)]);
   return panel("Daily peaks ahead", null, table("Daily peaks", ["Time", unit], rows));
 }
 

@@ -18,10 +18,13 @@ export function similarDaysPanel({ forecast, timezone }) {
   const options = segments.map((segment) => [segment.start, hours(segment)]);
   const start = chosen("segment", options);
   const segment = segments.find((entry) => entry.start === start);
+  const counts = forecast.model === "similar_day" || forecast.weights?.similar_day > 0;
   const select = h(
     "select",
     { onchange: (event) => choose("segment", event.target.value) },
-    options.map(([value, text]) => h("option", { key: value, value, selected: value === start }, text)),
+    options.map(([value, text]) =>
+      h("option", { key: value, value, selected: value === start }, text),
+    ),
   );
   return panel(
     "Similar days",
@@ -31,6 +34,7 @@ export function similarDaysPanel({ forecast, timezone }) {
       `(class: ${segment.day_class}). By ${words(segment.method)}, they give `,
       h("b", {}, `${number(segment.forecast_mw)} MW`),
       ".",
+      !counts && ` That is a second opinion: it has no weight in ${forecast.model}.`,
     ),
     daysTable(forecast.series, segment.days),
   );
@@ -44,7 +48,10 @@ function daysTable(series, days) {
   const heaviest = Math.max(...days.map(({ weight }) => weight));
   const control = ({ day }) => {
     if (excluded.some((command) => command.day === day)) return chip("excluded", "watch");
-    const props = { "aria-label": `Exclude ${dayName(day)}`, onclick: () => excludeDay(series, day) };
+    const props = {
+      "aria-label": `Exclude ${dayName(day)}`,
+      onclick: () => excludeDay(series, day),
+    };
     return !state.overview.read_only && h("button", props, "Exclude");
   };
   const rows = days.map((entry) => {
@@ -60,5 +67,10 @@ function daysTable(series, days) {
     return Object.assign(cells, { key: entry.day });
   });
   const names = adjustments.map((key) => words(key.replace(/_mw$/, "")));
-  return table("Similar days", ["Day", "", "Weight", "Load, MW", ...names, "Estimate, MW"], rows, 3);
+  return table(
+    "Similar days",
+    ["Day", "", "Weight", "Load, MW", ...names, "Estimate, MW"],
+    rows,
+    3,
+  );
 }

@@ -26,7 +26,12 @@ export function forecastChart(answer, { backHours, aheadHours = Infinity, lead }
       past(`forecast ${span(lead)} before`, "earlier", history.earlier[lead], { width: 1.3 }),
     past("actual", "ink", history.actual, { width: 1.6 }),
     ahead("forecast", "accent", forecast.value, { width: 2.2 }),
-    forecast.threshold != null && { name: "spike level", tone: "spike", dash: "dot", rule: forecast.threshold },
+    forecast.threshold != null && {
+      name: "spike level",
+      tone: "spike",
+      dash: "dot",
+      rule: forecast.threshold,
+    },
   ];
   return {
     label: `${TITLES[forecast.kind]}: actuals and forecast`,
@@ -44,7 +49,9 @@ export function spikeChart({ forecast, levels, timezone }) {
     name,
     tone,
     x,
-    y: chances.map((chance, i) => ((forecast.alert?.[i] ?? "none") === level ? 100 * chance : null)),
+    y: chances.map((chance, i) =>
+      (forecast.alert?.[i] ?? "none") === level ? 100 * chance : null,
+    ),
     bars: 0.8 * minutes * MINUTE,
   });
   const half = (minutes * MINUTE) / 2;
