@@ -47,11 +47,19 @@ class _Combiner(Combiner):
         else:
             super().record(slot, table, (linear + refined) / 2)
 
+    def start_over(self, per_day: int) -> None:
+        """Hand the weight back to the adaptive models, with a day's worth of confidence."""
+        naive = np.array([name in NAIVE for name in self.names])
+        self.weights[:] = ~naive / len(ADAPTIVE)
+        self.loss[:] = per_day * self.usual[:, None, None] * (1 + 4 * np.diag(naive))
+        self.ledger.origins[:] = -1
+
 
 class DemandEnsemble(Ensemble):
     """Forecasts 48 hours, and 7 days from the first origin in each quarter of the local day."""
 
     STATE = (*Ensemble.STATE, "adaptive", "uncertainty", "quarter")
+    combiner: _Combiner
 
     def __init__(
         self,
@@ -93,8 +101,11 @@ class DemandEnsemble(Ensemble):
         return self._spread
 
     def learn(self, view: View) -> None:
-        site = self.site
+        site, shifted = self.site, self.adaptive.tracker.shifted
         self.adaptive.learn(view, view.history(self.adaptive.lookback))
+        # What the naive models gained while the others lagged behind a shift is theirs no more.
+        if self.adaptive.tracker.shifted != shifted:
+            self.combiner.start_over(site.per_day)
         change = self.actual(view) - view.ring.item((view.slot - 7 * site.per_day) % len(view.ring))
         self.uncertainty.learn(site.calendar.local_at(view.origin - site.step), change)
         super().learn(view)

@@ -58,7 +58,9 @@ class Profile(Stateful):
             if self.coefficients is not None and counts.any():
                 before = x @ self.coefficients[hour] - (1 - _RHO) * centre
                 errors = np.abs(before - y).mean(axis=1) + 1e-30
-                weight *= np.minimum(1, _HUBER * errors[counts > 0].mean() / errors)
+                seen = errors[counts > 0]
+                usual = np.minimum(seen, 10 * np.median(seen)).mean()
+                weight *= np.minimum(1, _HUBER * usual / errors)
             root = np.sqrt(weight)[:, None]
             x *= root.astype(np.float32)
             used = np.flatnonzero(x.any(axis=0))
