@@ -19,12 +19,13 @@ from gridcast.backtesting.scores import (
     scored_forecasts,
     summarise,
     with_naive,
+    with_places,
 )
 from gridcast.backtesting.spikes import reliability, spike_scores, spike_sums
 from gridcast_schemas import Config
 
 WORST_DAYS = 8
-_ROWS_PER_PART = 4_000_000
+_ROWS_PER_PART = 2_000_000
 # Where one lead must stand for a family: the one that its users act on.
 _FOCUS_MINUTES = {"ni": 60, "lmp": 0, "load": 1440, "reactive": 1440, "meter": 60}
 _DAY = ["kind", "series", "day"]
@@ -50,7 +51,8 @@ def in_focus(table: pl.DataFrame) -> pl.DataFrame:
     model, lead = pl.col("model"), pl.col("lead")
     distance = (lead - pl.col("kind").replace_strict(_FOCUS_MINUTES, return_dtype=pl.Int64)).abs()
     choices = table.select(KEYS).unique().sort(model != "auto", model, distance, lead)
-    return table.join(choices.unique("kind", keep="first"), on=KEYS, maintain_order="left")
+    chosen = choices.unique("kind", keep="first").to_dicts()
+    return pl.concat([table.clear(), *(table.filter(**choice) for choice in chosen)])
 
 
 def evaluate(
@@ -97,7 +99,7 @@ def _parts(backtest: Backtest, config: Config, count: int) -> Iterator[Backtest]
             backtest,
             forecasts=backtest.forecasts.filter(own),
             pickup=backtest.pickup.filter(own),
-            actuals=_with_sites(backtest.actuals.filter(own).collect(), config).lazy(),
+            actuals=_with_sites(with_places(backtest.actuals.filter(own).collect()), config).lazy(),
         )
 
 
@@ -140,7 +142,7 @@ def _worst_days(focus: pl.DataFrame) -> pl.DataFrame:
     days = focus.group_by(_DAY).agg(day_mae=error("value").mean())
     ranked = days.sort("day_mae", "series", "day", descending=[True, False, False])
     worst = ranked.group_by("kind").head(WORST_DAYS)
-    return focus.drop("day_mae", strict=False).join(worst, on=_DAY).sort("time")
+    return focus.drop("day_mae", "place", strict=False).join(worst, on=_DAY).sort("time")
 
 
 def _flag_counts(focus: pl.DataFrame) -> pl.DataFrame:

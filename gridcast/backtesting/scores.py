@@ -48,16 +48,21 @@ def scored_forecasts(backtest: Backtest, leads: Collection[int] | None = None) -
     return after_warm_up(forecasts, backtest.actuals)
 
 
+def with_places(actuals: pl.DataFrame) -> pl.DataFrame:
+    """Add `place`: the series and its minute as one integer, which joins far faster than names."""
+    series = ["kind", "series", "minutes"]
+    numbered = actuals.select(series).unique().with_row_index("place")
+    place = pl.col("place").cast(pl.Int64) * 2**32 + pl.col("time").dt.epoch("s") // 60
+    return actuals.join(numbered, on=series).with_columns(place=place)
+
+
 def with_earlier(
     scored: pl.LazyFrame, actuals: pl.LazyFrame, name: str, minutes: pl.Expr
 ) -> pl.LazyFrame:
-    """Add the actual of so many minutes before each row's time; null where there is none."""
-    then = actuals.select("kind", "series", "minutes", pl.col("actual").alias(name), then="time")
-    return (
-        scored.with_columns(then=pl.col("time") - pl.duration(minutes=minutes))
-        .join(then, on=["kind", "series", "minutes", "then"], how="left")
-        .drop("then")
-    )
+    """Add the actual of so many minutes before each row, or null. Both come `with_places`."""
+    earlier = actuals.select(pl.col("actual").alias(name), then="place")
+    scored = scored.with_columns(then=pl.col("place") - minutes)
+    return scored.join(earlier, on="then", how="left").drop("then")
 
 
 def with_naive(scored: pl.LazyFrame, actuals: pl.LazyFrame) -> pl.LazyFrame:
