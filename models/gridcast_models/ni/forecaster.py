@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from gridcast_models.forecaster import Outcome
+from gridcast_models.ni.calibrator import ScheduleCalibrator
 from gridcast_models.ni.combiner import FavouringCombiner
 from gridcast_models.ni.kalman.boosted import BoostedKalman
 from gridcast_models.ni.kalman.expert import Kalman
@@ -15,6 +16,7 @@ from gridcast_models.ni.selection import FORWARD, LINEAR, STEPWISE
 from gridcast_models.ni.svr import WINDOW_DAYS, Svr
 from gridcast_models.ni.tie import Tie
 from gridcast_models.online.baselines import Expert
+from gridcast_models.online.calibrator import Calibrator
 from gridcast_models.online.combiner import Combiner
 from gridcast_models.online.ensemble import AUTO, Ensemble
 from gridcast_models.online.score import RunningScore
@@ -70,6 +72,9 @@ class TieForecaster(Ensemble):
 
     def make_combiner(self, members: Sequence[str]) -> Combiner:
         return FavouringCombiner(members, self.anchors, 30 * self.site.per_day, "kalman")
+
+    def make_calibrator(self) -> Calibrator:
+        return ScheduleCalibrator(self.anchors, self.tie)
 
     def actual(self, view: View) -> float:
         return self.tie.actual

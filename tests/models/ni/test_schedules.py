@@ -53,3 +53,11 @@ def test_last_miss_adds_the_newest_miss_to_the_schedule():
 def test_a_tie_that_keeps_to_its_schedule_is_forecast_by_it():
     run = run_tie(["auto"], SCHEDULE[:300], SCHEDULE)
     assert mean_error(run, "auto", SCHEDULE[:300], 100) < 0.01
+
+
+def test_the_quantiles_widen_as_soon_as_the_schedule_stops():
+    schedule, lost = SCHEDULE.copy(), np.flatnonzero(np.arange(len(FLOW)) % 60 >= 52)[24:]
+    schedule[lost] = np.nan
+    table = run_tie(["auto"], FLOW, schedule).table([240])[lost - 4]
+    covered = (table["q05"].to_numpy() <= FLOW[lost]) & (FLOW[lost] <= table["q95"].to_numpy())
+    assert covered.mean() > 0.75
