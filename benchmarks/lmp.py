@@ -1,6 +1,6 @@
 """Next-interval prices and spike alerts: `auto` beside persistence and LightGBM.
 
-python benchmarks/lmp.py --data DIR [--case NAME] [--no-lightgbm]
+python benchmarks/lmp.py --data DIR [--case NAME] [--refit-days 14] [--no-lightgbm]
 """
 
 import numpy as np
@@ -31,6 +31,7 @@ def score(calls: Calls, table: pl.DataFrame, level: float) -> dict[str, float]:
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--no-lightgbm", action="store_true", help="it takes most of the time")
+    arguments.add_argument("--refit-days", type=int, default=14, help="of LightGBM")
     options = arguments.parse_args()
     errors, briers, recalls = [], [], []
     for case in find_cases(options, "price-"):
@@ -51,7 +52,7 @@ def main() -> None:
             "persistence": persistence(table, level),
         }
         if not options.no_lightgbm:
-            calls["lightgbm"] = lightgbm(table, level)
+            calls["lightgbm"] = lightgbm(table, level, options.refit_days)
         scores = {name: score(made, table, level) for name, made in calls.items()}
         per_year = outcome.cpu_seconds * 35_040 / table.height
         print(f"{case.name}: {per_year:.1f} s of CPU per 35,040 intervals, all leads written")

@@ -9,7 +9,6 @@ from cases import Case
 from gridcast_streams.native import KNOWN_AT
 
 PRICE_LAGS = 8
-REFIT_DAYS = 14
 TREES = 300
 
 
@@ -51,7 +50,7 @@ def persistence(table: pl.DataFrame, level: float) -> Calls:
     return Calls(last, 1.0 * (last > level), last > level, last > level)
 
 
-def lightgbm(table: pl.DataFrame, level: float) -> Calls:
+def lightgbm(table: pl.DataFrame, level: float, refit_days: int) -> Calls:
     """The change by least absolute error, and a classifier; both refitted on all history."""
     import lightgbm
 
@@ -78,8 +77,8 @@ def lightgbm(table: pl.DataFrame, level: float) -> Calls:
         ({"objective": "l1"}, actual - price, price),
         ({"objective": "binary", "lambda_l2": 1.0}, 1.0 * (actual > level), probability),
     )
-    for start in range(days[table["scored"].to_numpy()].min(), days.max() + 1, REFIT_DAYS):
-        past, coming = days < start, (days >= start) & (days < start + REFIT_DAYS)
+    for start in range(days[table["scored"].to_numpy()].min(), days.max() + 1, refit_days):
+        past, coming = days < start, (days >= start) & (days < start + refit_days)
         for goal, targets, out in goals:
             model = lightgbm.train(
                 settings | goal, lightgbm.Dataset(inputs[past], targets[past]), TREES

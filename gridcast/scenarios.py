@@ -9,7 +9,7 @@ from gridcast_schemas.errors import InputError
 
 MAX_SCENARIOS = 100_000
 _SCORES = ndtri((0.05, 0.25, 0.5, 0.75, 0.95))
-_NEWS_FADES_MINUTES = 120
+_NEWS_FADES_MINUTES = 240  # gives the correlations between the errors of `auto` in ERCOT, 2011
 
 
 def price_scenarios(forecast: Forecast, count: int = 100, seed: int = 0) -> Floats:

@@ -33,6 +33,12 @@ def test_a_price_at_the_cap_is_expected_to_hold():
     assert last.value[0] == 9000 and max(last.value) <= 9000
 
 
+def test_an_extreme_that_outlasts_any_daily_peak_is_expected_to_go_on():
+    prices = [*wander(200), *[3000, 5000] * 4]
+    *_, early, late = Run("lmp", ["network"]).feed(series("lmp", prices, minutes=60)).messages()
+    assert early.value != [3000] * 4 and late.value == [5000] * 4
+
+
 def test_the_quantiles_cover_their_shares():
     prices = wander(1500, seed=2)
     readings = series("lmp", prices, minutes=60)

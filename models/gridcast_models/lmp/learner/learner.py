@@ -25,6 +25,8 @@ _LATER_LEADS_WEIGHT = 0.6  # of all of them together; that of the next interval 
 _BYTE_STEPS = 31  # a feature is kept in a byte; the jitter of training is far coarser
 # Prices this many times the usual one may be held by a market's cap or floor.
 _EXTREME = 8
+# Longer than any daily peak: an emergency, which the day's usual shape will not end.
+_EMERGENCY_HOURS = 8
 _BINS, _BIN_WIDTH = 80, 0.25
 
 
@@ -42,7 +44,8 @@ class Learner(Stateful):
 
     Two rules cover what a node's own past cannot teach in time. The network is trusted only as
     far as it was trained on prices like the present one, and otherwise expects no change. And an
-    extreme price that stands still, or stands at the cap, is expected to hold.
+    extreme price that stands still or at the cap is expected to hold for the next interval; one
+    that has lasted for hours, at every lead.
     """
 
     STATE = ("features", "window", "network", "trained_on")
@@ -90,6 +93,9 @@ class Learner(Stateful):
             self.bands[0] = np.minimum(self.bands[0], cap)
         if held:
             self.bands[0, 0] = last
+        lately = situation.prices[: _EMERGENCY_HOURS * situation.per_hour]
+        if last > _EXTREME * scale and lately.min() > _EXTREME * scale:
+            self.bands[0] = last
 
     def _train(self, slot: int) -> None:
         rows = self.window.resolved()
@@ -112,5 +118,5 @@ class Learner(Stateful):
         """`changes` are [batch, anchors], and NaN where the price is not known."""
         free = outputs.reshape(-1, mixture.PARAMETERS).astype(np.float64)
         slope = mixture.gradient(mixture.unpack(free, np.ones(len(free))), changes.ravel())
-        weighted = slope.reshape(*changes.shape, -1) * self._lead_weights
+        weighted: Floats = slope.reshape(*changes.shape, -1) * self._lead_weights
         return weighted.reshape(outputs.shape).astype(np.float32)
