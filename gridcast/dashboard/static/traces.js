@@ -39,7 +39,21 @@ export function forecastChart(answer, { backHours, aheadHours = Infinity, lead }
     zone: answer.timezone,
     now: x[0] - (minutes * MINUTE) / 2,
     traces: traces.filter(Boolean),
+    yRange: forecast.kind === "lmp" && priceRange(traces.filter(Boolean)),
   };
+}
+
+/** A band many times the prices runs off the chart, instead of flattening them. */
+function priceRange(traces) {
+  const extent = (chosen) => {
+    const values = chosen.flatMap(({ y, low, rule }) => [y, low, rule].flat());
+    return [Math.min, Math.max].map((pick) => pick(...values.filter(Number.isFinite)));
+  };
+  const [low, high] = extent(traces.filter((trace) => !trace.low));
+  const [lowest, highest] = extent(traces);
+  const reach = high - low || 1;
+  const margin = 0.06 * reach;
+  return [Math.max(lowest, low - reach / 2) - margin, Math.min(highest, high + reach) + margin];
 }
 
 export function spikeChart({ forecast, levels, timezone }) {
