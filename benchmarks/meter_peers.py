@@ -85,7 +85,7 @@ class Lstm:
         return by_gates, last.T @ error
 
 
-def lstm(week, rounds=80, batch=32):
+def lstm(week, rounds=40, batch=32):
     """16 cells, trained by Adam on the week's windows."""
     random, mean, size = np.random.default_rng(0), week.mean(), week.std() + 1e-9
     scaled, net = (week - mean) / size, Lstm(4, 16, STEPS, random)

@@ -95,7 +95,7 @@ def snarimax_seconds(weeks):
 
 def choose_order(week, full):
     work = np.zeros((estimation.SIGNALS, estimation.MAX_ORDER + WEEK))
-    d = order.choose_differences(week, PER_DAY)
+    d = order.choose_differences(week)
     estimation.prepare(week, d, work[estimation.READINGS])
     return d, order.search(work, WEEK, False, full, np.zeros(estimation.COEFFICIENTS))
 
@@ -128,7 +128,7 @@ def main():
     options.add_argument("--meters", type=int, default=10_000)
     arguments = options.parse_args()
     case, meters = find_cases(arguments, "meter-")[0], arguments.meters
-    weeks = Homes(case).sampled()[2][::35]
+    weeks = Homes(case).sampled()[2][::50]
 
     Fleet(case, 100, 100).run(range(WEEK))  # compiles
     fleet = Fleet(case, meters, meters)

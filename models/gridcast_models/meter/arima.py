@@ -171,7 +171,7 @@ class Arima:
             row, values = rows[i], week.values[i, week.first[i] :]
             rested = weekly[i] or slots[i] - marks[row, _CHOSEN] >= per_day
             if rested and len(values) >= max(_FEWEST_TO_CHOOSE, per_day):
-                d, hourly = choose_differences(values, per_day), temperatures[index[i]]
+                d, hourly = choose_differences(values), temperatures[index[i]]
                 _load(self._work, models[row], values, hourly, slots[i], self._per_hour, d)
                 full, coefficients = around.full_search[at[i]], models[row, :COEFFICIENTS]
                 p, q = search(self._work, len(values), self._exogenous, full, coefficients)

@@ -13,7 +13,7 @@ from gridcast_models.arrays import Array, Floats, Ints, compiled
 from gridcast_models.meter import levels as level
 from gridcast_models.meter.anchors import ANCHORS, ENTRIES, MEAN, Anchors, Outcomes
 from gridcast_models.meter.flags import DEAD, FLAT
-from gridcast_models.meter.levels import FLOOR, MEAN_DAY, MEAN_WEEK, root
+from gridcast_models.meter.levels import FLOOR, MEAN_DAY, MEAN_MONTH, MEAN_WEEK, presence, root
 from gridcast_models.meter.profile import Shapes
 from gridcast_models.meter.weather import COOLING, HEATING, WEEK_CHANGE, Weather
 from gridcast_models.online.least_squares import accumulate, solve_ridge
@@ -69,12 +69,18 @@ def _learn(
                 continue
             base, scale = bases[row, entry, 0], bases[row, entry, 1]
             y = error = min(max((root(actual, levels[i, FLOOR]) - base) / scale, -8.0), 8.0)
+            length = 0.0
             for j in range(_INPUTS):
                 x[j] = inputs[row, entry, j] / _PARTS
+                length += x[j] ** 2
                 y -= prior[anchor, j] * x[j]
                 error -= coefficients[row, anchor, j] * x[j]
-            usual[row, anchor] += 0.01 * (abs(error) - usual[row, anchor])
+            size = min(abs(error), 4 * usual[row, anchor] + 1e-3)
+            usual[row, anchor] += 0.01 * (size - usual[row, anchor])
             weight = (usual[row, anchor] + 1e-3) / (max(abs(error), usual[row, anchor]) + 1e-3)
+            # A home that empties, or fills again, gives rows that say little about other days.
+            weight *= min(1.0, 3 * weight) * presence(np.float64(base), levels[i, MEAN_MONTH])
+            weight /= 1 + (length / 4) ** 2
             # Two anchors share a square: one has the lower triangle, the other the upper.
             square = grams[row, anchor >> 1]
             gram = square[:, 1:].T if anchor & 1 else square[:, :-1]

@@ -98,6 +98,18 @@ def is_stable(c: Floats, start: int, sign: float) -> bool:
     return bool(max(abs(a1 / (1 - a2)), abs(a2), abs(a3), abs(a4), abs(a5)) < _LARGEST_REFLECTION)
 
 
+@part
+def _pull_in(c: Floats, start: int, sign: float) -> bool:
+    """Scale the roots until they are stable. Returns whether that was needed."""
+    for tries in range(11):
+        if is_stable(c, start, sign):
+            return tries > 0
+        shrink = factor = 1 - 2.0 ** (tries - 10)
+        for j in range(start, start + MAX_ORDER):
+            c[j], factor = c[j] * factor, factor * shrink
+    return True
+
+
 @compiled
 def fit(work: Floats, size: int, c: Floats, p: int, q: int, inputs: int, rounds: int) -> float:
     """Improve the coefficients `c`, with `inputs` lags of temperature, by up to `rounds` steps.
@@ -128,27 +140,32 @@ def fit(work: Floats, size: int, c: Floats, p: int, q: int, inputs: int, rounds:
         before, length, gain, largest = loss, 1.0, 0.0, 0.0
         for j in range(count):
             gain, largest = gain + step[j] * gram[count, j], max(largest, abs(step[j]))
-        small = largest < _SMALL_STEP and gain * size < 0.5 * loss
-        for _ in range(5):
+        small = largest < _SMALL_STEP and 0 <= gain * size < 0.5 * loss
+        for attempt in range(3):
             for j in range(COEFFICIENTS):
                 trial[j] = c[j]
             for j in range(count):
                 trial[places[j]] += length * step[j]
-            if is_stable(trial, AR, 1.0) and is_stable(trial, MA, -1.0):
-                tried = (
-                    loss - length * gain if small else _evaluate(work, size, trial, inputs, long)
-                )
-                if tried <= loss:
-                    loss = tried
-                    for j in range(COEFFICIENTS):
-                        c[j] = trial[j]
-                    break
-            length *= 0.3
+            ar_pulled, ma_pulled = _pull_in(trial, AR, 1.0), _pull_in(trial, MA, -1.0)
+            small = small and not ar_pulled and not ma_pulled
+            tried = loss - gain if small else _evaluate(work, size, trial, inputs, long)
+            if tried <= loss:
+                loss = tried
+                for j in range(COEFFICIENTS):
+                    c[j] = trial[j]
+                break
+            if attempt or not (ar_pulled or ma_pulled):
+                length *= 0.25
+                continue
+            # A polynomial at the edge of stability stays there, and lets the rest move.
+            for j in range(0 if ar_pulled else p, p + q if ma_pulled else p):
+                gram[j, j] *= 1e9
+            solve_ridge(gram, 0.0, step)
         if small and loss < before:
             # The residuals are as good as linear in so small a step; only the last are needed.
             for t in range(max(size - MAX_ORDER, 0), size):
                 for j in range(count):
-                    signals[columns[count] + t] -= length * step[j] * signals[columns[j] + t]
+                    signals[columns[count] + t] -= step[j] * signals[columns[j] + t]
         # Or the log-likelihood has gained less than 0.05.
         if small or not (before - loss) * size > 0.1 * loss:
             break

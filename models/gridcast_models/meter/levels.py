@@ -26,8 +26,9 @@ from gridcast_models.state import RowArrays
     MEAN_4_HOURS,
     MEAN_DAY,
     MEAN_WEEK,
+    MEAN_MONTH,
     _COLUMNS,
-) = range(11)
+) = range(12)
 
 # A meter is dead if for a day it stays within the first power and averages within the second.
 _DEAD_KW, _DEAD_MEAN_KW = 0.025, 0.0025
@@ -38,6 +39,12 @@ _FLOOR_MARGIN = 1.25
 @part
 def root(value: float, floor: float) -> float:
     return float(np.sqrt(max(value - floor, 0.0)))
+
+
+@part
+def presence(day: float, month: float) -> float:
+    """1 for a home in its usual use, falling to 0 for one that stands empty."""
+    return min((day + 1e-6) / (0.5 * month + 1e-6), 1.0) ** 4
 
 
 @vector_part
@@ -53,6 +60,9 @@ def _summarise(weeks: Array, rows: Ints, values: Floats, first: Ints) -> None:
     for i in range(len(rows)):
         row, known = rows[i], values[i, first[i] :]
         weeks[row, 0], (weeks[row, 1], weeks[row, 2]) = mean_of(known), _extremes(known)
+        if first[i] or weeks[row, 3] != weeks[row, 3]:
+            weeks[row, 3] = weeks[row, 0]
+        weeks[row, 3] += (weeks[row, 0] - weeks[row, 3]) / (30 * 24)
 
 
 @compiled
@@ -76,6 +86,7 @@ def _measure(
         mean = max(mean_of(known) - floor, 0.0)
         out[i, FLOOR], out[i, LAST], out[i, MEAN_DAY] = floor, roots[size - 1], np.sqrt(mean)
         out[i, MEAN_WEEK] = root(np.float64(weeks[rows[i], 0]), floor)
+        out[i, MEAN_MONTH] = root(np.float64(weeks[rows[i], 3]), floor)
         # A quiet day, or a short one, does not show all that the home may do.
         unseen = (0.01 + 0.25 / size) * mean + 0.01 * out[i, MEAN_WEEK] ** 2
         out[i, SPREAD] = np.sqrt(max(mean - typical**2, 0.0) + unseen + 1e-12)
@@ -91,8 +102,8 @@ def _measure(
 
 class Levels:
     def __init__(self) -> None:
-        # The mean, lowest and highest value of the week, as of the last refit.
-        self.arrays = RowArrays(week=((3,), np.float32, 0.0))
+        # The mean, lowest and highest value of the week and the mean of the month, hourly.
+        self.arrays = RowArrays(week=((4,), np.float32, (0, 0, 0, np.nan)))
 
     def refit(self, rows: Ints, week: Windows) -> None:
         _summarise(self.arrays["week"], rows, week.values, week.first)

@@ -13,6 +13,7 @@ from gridcast_models.online.least_squares import solve_ridge
 
 MAX_DIFFERENCES = 2
 _ROUNDS = 12
+_SIGNIFICANT_DROP = 0.01
 
 
 @compiled
@@ -67,19 +68,15 @@ def significant_lags(values: Floats) -> tuple[int, int]:
     return partial, plain
 
 
-def choose_differences(values: Floats, per_day: int) -> int:
-    """Difference until the ADF test rejects a unit root at the 1% level.
-
-    On the readings it looks back a day: over a shorter span the daily cycle would pass for a
-    return to the mean.
-    """
-    series, lags = values - values.mean(), min(per_day, 96, len(values) // 6)
+def choose_differences(values: Floats) -> int:
+    """Difference until the ADF test, with Schwert's number of lags, rejects a unit root at 1%."""
+    series, lags = values - values.mean(), int(12 * (len(values) / 100) ** 0.25)
     for d in range(MAX_DIFFERENCES):
         count = len(series) - lags - 1
         critical = -3.43035 - 6.5393 / count - 16.786 / count**2  # MacKinnon (2010)
         if not adf_statistic(series, lags) > critical:
             return d
-        series, lags = np.diff(series), min(lags, int(4 * (len(values) / 100) ** 0.25))
+        series = np.diff(series)
     return MAX_DIFFERENCES
 
 
@@ -88,9 +85,9 @@ def search(
 ) -> tuple[int, int]:
     """The p and q of least AIC, both 1 or more, with their coefficients.
 
-    The full search tries every pair up to the counts of significant lags. The reduced one first
-    raises p alone, then q alone, for as long as each step lowers the error significantly, and
-    tries the pairs up to there.
+    The full search tries every pair up to MAX_ORDER. The reduced one raises p alone, then q alone,
+    within the counts of significant lags and for as long as each step takes 1% off the squared
+    error, and tries the pairs up to there.
     """
     fits: dict[tuple[int, int], tuple[float, Floats]] = {}
 
@@ -103,10 +100,14 @@ def search(
             fits[p, q] = size * math.log(loss + 1e-300) + 2 * (p + q + inputs), c
         return fits[p, q][0]
 
-    most_p, most_q = significant_lags(work[READINGS, MAX_ORDER : MAX_ORDER + size])
+    def worth(before: float, after: float) -> bool:
+        return before - after + 2 > size * _SIGNIFICANT_DROP
+
+    most_p = most_q = MAX_ORDER
     if not full:
-        most_p = next((p for p in range(1, most_p) if aic(p, 0) <= aic(p + 1, 0)), most_p)
-        most_q = next((q for q in range(1, most_q) if aic(0, q) <= aic(0, q + 1)), most_q)
+        most_p, most_q = significant_lags(work[READINGS, MAX_ORDER : MAX_ORDER + size])
+        most_p = next((p for p in range(1, most_p) if not worth(aic(p, 0), aic(p + 1, 0))), most_p)
+        most_q = next((q for q in range(1, most_q) if not worth(aic(0, q), aic(0, q + 1))), most_q)
     grid = product(range(1, max(most_p, 1) + 1), range(1, max(most_q, 1) + 1))
     best = min(grid, key=lambda order: aic(*order))
     coefficients[:] = fits[best][1]

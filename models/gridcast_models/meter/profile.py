@@ -1,7 +1,8 @@
 """A home's daily profile: by how much each half hour's root differs from its day's.
 
 There is a slow profile for weekdays, one for weekends, and a quick one for all days. A reading is
-learned 12 hours late, when the day around it is known.
+learned 12 hours late, when the day around it is known. While a home stands empty its profile
+is neither learned nor applied.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 
 from gridcast_models.arrays import Array, Bools, Floats, Ints, compiled
 from gridcast_models.meter.flags import DEAD, FLAT, WARMING_UP
-from gridcast_models.meter.levels import FLOOR, TYPICAL_DAY, root
+from gridcast_models.meter.levels import FLOOR, MEAN_DAY, MEAN_MONTH, TYPICAL_DAY, presence, root
 from gridcast_models.meter.window import Windows
 from gridcast_models.state import RowArrays
 
@@ -49,22 +50,23 @@ def _step(
         # Day 0 was a Thursday.
         weekday = (day + 3) % 7
         yesterday, today, tomorrow = _KINDS[weekday], _KINDS[weekday + 1], _KINDS[weekday + 2]
+        present = presence(levels[i, MEAN_DAY], levels[i, MEAN_MONTH])
         if usable[i, steps - 1] and not flags[i] & (DEAD | FLAT | WARMING_UP):
             seen = root(values[i, steps - 1], levels[i, FLOOR]) - levels[i, TYPICAL_DAY]
             at, kind = bins[now + steps], today if now >= steps else yesterday
             for which, days in ((kind, _SLOW_DAYS), (np.int64(_QUICK), _QUICK_DAYS)):
-                counts[row, which] = min(counts[row, which] + 1 / per_day, days)
-                share = 1 / (per_bin * min(counts[row, which] + 2, days))
+                counts[row, which] = min(counts[row, which] + present / per_day, days)
+                share = present / (per_bin * min(counts[row, which] + 2, days))
                 profiles[row, which, at] += share * (seen - profiles[row, which, at])
         slow_sum = quick_sum = past_sum = 0.0
         ahead, until_midnight = bins[now + 1 :], per_day - now - 1
         for lead in range(steps):
             slow_sum += profiles[row, today if lead < until_midnight else tomorrow, ahead[lead]]
             quick_sum += profiles[row, _QUICK, ahead[lead]]
-            slow[i, lead], quick[i, lead] = slow_sum, quick_sum
+            slow[i, lead], quick[i, lead] = present * slow_sum, present * quick_sum
         for back in range(steps // 3):
             past_sum += profiles[row, _QUICK, bins[per_day + now - back]]
-        past[i] = past_sum / (steps // 3)
+        past[i] = present * past_sum / (steps // 3)
 
 
 class Profile:
