@@ -1,5 +1,6 @@
 """The naive models, which pass over excluded days."""
 
+import math
 from copy import copy
 
 import numpy as np
@@ -17,7 +18,7 @@ class Repeat(SeasonalNaive):
 
     def predict(self, view: View, steps: int) -> Floats:
         if not day_flags(view, steps)[0]:
-            return super().predict(view, steps)
+            return self._repeat(view, steps)
         count = min(len(view.ring), (LAG_DAYS + 2) * view.site.per_day)
         times = view.times(1 - count, count)
         barred = times[excluded(view, view.site.calendar.local(times) // DAY)]
@@ -25,3 +26,13 @@ class Repeat(SeasonalNaive):
         masked.ring = view.ring.copy()
         masked.ring[barred // view.site.step % len(view.ring)] = np.nan
         return super().predict(masked, steps)
+
+    def _repeat(self, view: View, steps: int) -> Floats:
+        """With a short cut for the usual case: no gap, and no change of the clock."""
+        site = view.site
+        first, last = view.origin - self._days * DAY, view.origin + steps * site.step
+        if site.calendar.local_at(last) - site.calendar.local_at(first) == last - first:
+            values = view.history(self._days * site.per_day).take(np.arange(steps), mode="wrap")
+            if not math.isnan(values.sum()):
+                return values
+        return super().predict(view, steps)

@@ -48,6 +48,9 @@ class Adaptive(Stateful):
         self.network = Network(inputs + FURTHER_INPUTS, site.seed) if network else None
         self.refitted = 0  # the day of the last refit
         self.lookback = site.steps(REPAIR_HOURS) + 1
+        # Beyond four hours the network is asked about whole hours of lead only, to save time.
+        leads = np.arange(1, 7 * site.per_day + 1)
+        self._asked = np.flatnonzero((leads <= site.steps(4)) | (leads % site.steps(1) == 0))
         self._reader = WeatherReader()
         self._commands: tuple[Intervention, ...] | None = None
         self._forecasts: dict[int, dict[str, Floats]] = {}
@@ -91,20 +94,23 @@ class Adaptive(Stateful):
             at = (site.calendar.local(view.times(0, steps + 1)) - start) // site.step
             # A zone that skips a whole day would lead the compiled loops past the window.
             at = np.minimum(at, (ROWS - RECENT - 1) * site.per_day - 1)
-            places = self.correction.places[:steps]
-            self._forecasts[steps] = self.predict(np.full(steps, at[0]), at[1:], places)
+            self._forecasts[steps] = self._predict(at[0], at[1:])
         return self._forecasts.get(steps, {})
 
-    def predict(self, origins: Ints, targets: Ints, places: Floats) -> dict[str, Floats]:
-        """For flat indices into the recent window, and the leads' places among the anchors."""
+    def _predict(self, origin: int, targets: Ints) -> dict[str, Floats]:
+        """For the flat indices into the recent window of an origin and its consecutive leads."""
+        origins, places = np.full(len(targets), origin), self.correction.places[: len(targets)]
         window, driver = self._windows(RECENT)
-        centre, scale = self.tracker.units[:2]
+        centre, scale = self.tracker.units[:2].tolist()
         lags = lag_inputs(window, driver, origins, targets)
         linear = self.correction.predict(lags, places, targets)
         found = {REGRESSION: centre + scale * (window.profile[targets] + linear)}
         if self.network and self.network.count:
-            x, errors = self._network_inputs(window, driver, origins, targets, places, lags, linear)
-            found[NETWORK] = found[REGRESSION] + scale * errors * self.network.predict(x)
+            asked = self._asked[: self._asked.searchsorted(len(targets))]
+            pairs = origins[asked], targets[asked], places[asked], lags[asked], linear[asked]
+            x, errors = self._network_inputs(window, driver, *pairs)
+            added = np.interp(np.arange(len(targets)), asked, errors * self.network.predict(x))
+            found[NETWORK] = found[REGRESSION] + scale * added
         return found
 
     def weather_flags(self, view: View, steps: int) -> tuple[str, ...]:
@@ -122,7 +128,9 @@ class Adaptive(Stateful):
         """Far outside all that it has seen, the model leaves the field to the naive ones."""
         if not self.tracker.ready:
             return False
-        low, high = self.tracker.units[2:]
+        low, high = self.tracker.units[2:].tolist()
+        if low <= view.value <= high:
+            return True
         row, clock = divmod(self._site.calendar.local_at(view.origin - self._site.step), DAY)
         at = (row - self.tracker.history.today + TODAY) * self._site.per_day
         at += clock // self._site.step
@@ -130,7 +138,7 @@ class Adaptive(Stateful):
         return not all(value < low or value > high for value in last)
 
     def _windows(self, row: int) -> tuple[Window, Window | None]:
-        return self.tracker.window(row), self._driver and self._driver.tracker.window(row)
+        return self.tracker.window(row), self._driver.tracker.window(row) if self._driver else None
 
     def _network_inputs(
         self,

@@ -86,10 +86,9 @@ class Tracker(Stateful):
     def window(self, row: int = RECENT) -> Window:
         """The days from a row on."""
         history = self.history
-        if row != RECENT:
-            profile = self._commanded_profile(row)
-        elif (profile := self._recent) is None:
-            profile = self._recent = self._commanded_profile(row)
+        if self._recent is None:
+            self._recent = self._commanded_profile(RECENT)
+        profile = self._recent if row == RECENT else self._commanded_profile(row)
         barred = self.barred[row:] | (not self.ready)
         series = residuals_of(
             history.values[row:], profile, history.limits[row:], barred, self.units

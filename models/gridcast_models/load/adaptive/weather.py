@@ -86,13 +86,13 @@ class WeatherReader:
 
 
 @compiled
-def _filled(raw: Array, kind: int) -> Floats:
+def _filled(raw: Array, neutral: float) -> Floats:
     """Bridge short gaps; carry on through long ones towards the recent days' course."""
     out, usual = np.empty(len(raw)), np.empty(24)
     usual[:] = np.nan
     last, anomaly = -1, 0.0
     for i in range(len(raw)):
-        value, hour = float(raw[i, kind]), i % 24
+        value, hour = float(raw[i]), i % 24
         if value == value:
             if last >= 0 and i - last <= _BRIDGED_HOURS + 1:
                 for j in range(last + 1, i):
@@ -104,15 +104,15 @@ def _filled(raw: Array, kind: int) -> Floats:
             anomaly *= 0.97
             out[i] = usual[hour] + anomaly
         else:
-            out[i] = out[last] if last >= 0 else _NEUTRAL[kind]
+            out[i] = out[last] if last >= 0 else neutral
     return out
 
 
 @compiled
 def signals(raw: Array) -> Array:
     """The smoothed and lagged weather [hours, SIGNALS] of whole days of `History.weather`."""
-    heat, dew = _filled(raw, np.int64(0)), _filled(raw, np.int64(1))
-    cloud, wind = _filled(raw, np.int64(2)), _filled(raw, np.int64(3))
+    heat, dew = _filled(raw[:, 0], _NEUTRAL[0]), _filled(raw[:, 1], _NEUTRAL[1])
+    cloud, wind = _filled(raw[:, 2], _NEUTRAL[2]), _filled(raw[:, 3], _NEUTRAL[3])
     out = np.zeros((len(raw), SIGNALS), np.float32)
     for i in range(len(raw)):
         before, after = max(i - 1, 0), min(i + 1, len(raw) - 1)
