@@ -10,6 +10,7 @@ from gridcast_schemas import Alert, Forecast, GridcastError, Reading
 
 if TYPE_CHECKING:
     from gridcast.api import Forecaster, Update, subscribe_alerts
+    from gridcast.scenarios import price_scenarios
 
 __all__ = [
     "Alert",
@@ -18,11 +19,17 @@ __all__ = [
     "GridcastError",
     "Reading",
     "Update",
+    "price_scenarios",
     "subscribe_alerts",
 ]
 
 # Loaded on first use: the command line imports this package, and must start quickly.
-_HOMES = {"Forecaster": "api", "Update": "api", "subscribe_alerts": "api"}
+_HOMES = {
+    "Forecaster": "api",
+    "Update": "api",
+    "price_scenarios": "scenarios",
+    "subscribe_alerts": "api",
+}
 
 
 def __getattr__(name: str) -> Any:

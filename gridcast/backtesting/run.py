@@ -97,6 +97,8 @@ def run_backtest(
                     alerts += len(results.alerts)
                     reject(results.rejections)
                 progress(len(item) if isinstance(item, Batch) else 0)
+            for engine in pipeline.engines.values():
+                reject(engine.unconfirmed())
 
         forecasts.scan().sink_parquet(folder / "forecasts.parquet")
         pickup.scan().sink_parquet(folder / "pickup.parquet")

@@ -11,17 +11,10 @@ import msgspec
 
 from gridcast.demo.orders import Advance, Apply, Begin, Reply
 from gridcast.demo.scenario import Readings, demo_config
-from gridcast_schemas import Config, GridcastError, Rejection
+from gridcast_schemas import GridcastError, Rejection
 from gridcast_streams.history import play
 from gridcast_streams.local import LocalService
-from gridcast_streams.pipeline import Pipeline
-from gridcast_streams.store.client import Client, connect, reaching
-
-
-class _FamilyService(LocalService):
-    def __init__(self, client: Client, config: Config, family: str) -> None:
-        super().__init__(client, config)
-        self._pipeline = Pipeline(config, [family], explain=True)
+from gridcast_streams.store.client import connect, reaching
 
 
 def _answer(reply: Reply) -> None:
@@ -31,7 +24,7 @@ def _answer(reply: Reply) -> None:
 def _obey(begin: Begin) -> None:
     client, readings = connect(begin.redis), Readings()
     with reaching(client):
-        service = _FamilyService(client, demo_config(begin.prefix), begin.family)
+        service = LocalService(client, demo_config(begin.prefix), [begin.family])
         for line in sys.stdin.buffer:
             order = msgspec.json.decode(line, type=Advance | Apply)
             if isinstance(order, Apply):

@@ -1,6 +1,7 @@
 """The engine in this process, with its output in Redis as a worker would put it there."""
 
 import secrets
+from collections.abc import Collection
 from itertools import count
 
 import msgspec
@@ -17,8 +18,8 @@ from gridcast_streams.store.publisher import Publisher
 class LocalService:
     """Stands in for a deployment where there is no Kafka. Call it from one thread at a time."""
 
-    def __init__(self, client: Client, config: Config) -> None:
-        self._pipeline = Pipeline(config, explain=True)
+    def __init__(self, client: Client, config: Config, only: Collection[str] | None = None) -> None:
+        self._pipeline = Pipeline(config, only, explain=True)
         log, self._offsets = secrets.token_hex(8), count()
         self._publishers = {
             family: Publisher(client, config, family, 0, log) for family in self._pipeline.engines

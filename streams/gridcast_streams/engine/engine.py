@@ -87,6 +87,13 @@ class Engine:
             results.rejections.append(Rejection(msgspec.json.encode(command).decode(), reason))
         return results
 
+    def unconfirmed(self) -> list[Rejection]:
+        """The readings far ahead that still wait for a next one, as at the end of a file."""
+        results = Results(self.family.name)
+        for group in self._groups.values():
+            group.report_held(results)
+        return results.rejections
+
     @property
     def series_count(self) -> int:
         return sum(len(group.rows) for group in self._groups.values())

@@ -20,6 +20,10 @@ from gridcast_streams.engine.timeline import FAILURES, LAST, NEWEST, Timeline, V
 
 # Models that fail this often in a row are taken to be damaged, and start again.
 _FAILURES_BEFORE_RESET = 8
+_TOO_FAR_AHEAD = (
+    f"too far ahead: more than {REPAIR_HOURS} hours after the series' newest, and no reading "
+    "followed it"
+)
 
 
 class Group:
@@ -91,6 +95,14 @@ class Group:
                 self._settle(verdict, part, results)
                 self.take(part.series, part.rows, part.slots, part.values, issued[at], results)
 
+    def report_held(self, results: Results) -> None:
+        """Add a rejection for each reading that still waits for the next; it stays held."""
+        series = list(self.rows)
+        slots, values, issued = self._timeline.held(self.rows_of(series))
+        at = np.flatnonzero(slots >= 0)
+        names = [series[i] for i in at.tolist()]
+        self._reject(names, slots[at], values[at], issued[at], _TOO_FAR_AHEAD, results)
+
     def dump(self, series: Sequence[str]) -> State:
         rows = self.rows_of(series)
         timeline, bank = self._timeline.arrays.dump(rows), self._bank.dump(rows)
@@ -118,11 +130,7 @@ class Group:
         if verdict == Verdict.CONFIRMS_HELD:
             self.take(part.series, part.rows, *held, results, trusted=True)
         else:
-            reason = (
-                f"too far ahead: more than {REPAIR_HOURS} hours after the series' newest, "
-                "and the next reading did not follow it"
-            )
-            self._reject(part.series, *held, reason, results)
+            self._reject(part.series, *held, _TOO_FAR_AHEAD, results)
 
     def _advance(self, tick: Tick, issued: Ints, results: Results) -> None:
         if len(tick.rows) > 1 and not self._bank.vectorised:

@@ -136,11 +136,14 @@ class Timeline:
             trusted,
         )
 
-    def release(self, rows: Ints) -> tuple[Ints, Floats, Ints]:
-        """Give up the readings held for these rows: their slots, values and issues."""
+    def held(self, rows: Ints) -> tuple[Ints, Floats, Ints]:
+        """The slots (-1 for none), values and issues of the readings held for these rows."""
         marks = self.arrays["marks"]
-        held = marks[rows, HELD], self.arrays["levels"][rows, HELD_VALUE], marks[rows, HELD_ISSUED]
-        marks[rows, HELD] = -1
+        return marks[rows, HELD], self.arrays["levels"][rows, HELD_VALUE], marks[rows, HELD_ISSUED]
+
+    def release(self, rows: Ints) -> tuple[Ints, Floats, Ints]:
+        held = self.held(rows)
+        self.arrays["marks"][rows, HELD] = -1
         return held
 
     def load(self, rows: Ints, state: State) -> None:

@@ -79,6 +79,12 @@ def test_one_reading_far_ahead_is_rejected_and_leaves_no_trace(hours_ahead):
     assert len(reasons(done)) == 1 and "too far ahead" in reasons(done)[0]
 
 
+def test_a_stray_at_the_end_of_the_input_is_accounted_for():
+    [rejection] = run(CLEAN[:50], one(9000, 1.0)).engine.unconfirmed()
+    assert "too far ahead" in rejection.reason and "2025-01-10T00:00:00Z" in rejection.message
+    assert run(CLEAN[:50]).engine.unconfirmed() == []
+
+
 def test_a_real_gap_is_believed_at_its_second_reading_and_nothing_is_lost():
     done = run(CLEAN[:20], CLEAN[100:])
     assert done.table()["origin"].n_unique() == len(VALUES) - 80
