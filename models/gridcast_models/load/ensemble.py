@@ -14,6 +14,7 @@ from gridcast_models.load.naive import Repeat
 from gridcast_models.load.peaks import daily_peaks
 from gridcast_models.load.spread import Spread
 from gridcast_models.online.baselines import Expert, Persistence
+from gridcast_models.online.calibrator import Calibrator, _learn
 from gridcast_models.online.combiner import Combiner
 from gridcast_models.online.ensemble import Ensemble
 from gridcast_models.view import Site, View
@@ -55,6 +56,18 @@ class _Combiner(Combiner):
         self.ledger.origins[:] = -1
 
 
+class _Calibrator(Calibrator):
+    """Leads beyond 48 hours are forecast seldom: few of their errors overlap, so they step more."""
+
+    def __init__(self, anchors: Ints, site: Site) -> None:
+        super().__init__(anchors)
+        seldom = anchors * site.step // _WEEK_AHEAD_EVERY
+        self._overlaps = np.where(anchors > site.steps(USUAL_HOURS), seldom, anchors)
+
+    def learn(self, slot: int, actual: float) -> None:
+        _learn(self.ledger.due(slot), actual, self._overlaps, self.tracks, self._follow, self._rate)
+
+
 class DemandEnsemble(Ensemble):
     """Forecasts 48 hours, and 7 days from the first origin in each quarter of the local day."""
 
@@ -87,6 +100,9 @@ class DemandEnsemble(Ensemble):
 
     def make_combiner(self, members: Sequence[str]) -> Combiner:
         return _Combiner(members, self.anchors, memory=30 * self.site.per_day)
+
+    def make_calibrator(self) -> Calibrator:
+        return _Calibrator(self.anchors, self.site)
 
     def steps(self, view: View) -> int:
         return len(self._local)
