@@ -8,6 +8,8 @@ whatever the errors' distribution (Gibbs and Candès, 2021; Angelopoulos et al.,
 A track is the six numbers of one lead: unit, the four q, and the count of errors seen.
 """
 
+from typing import ClassVar
+
 import numpy as np
 
 from gridcast_models.arrays import Array, Floats, Ints, compiled
@@ -81,7 +83,7 @@ def _bands(values: Floats, spread: Floats, anchors: Ints, tracks: Floats) -> Flo
 class Calibrator(Stateful):
     """Turns one model's point forecasts into five bands: value, q05, q25, q75 and q95."""
 
-    STATE = ("tracks", "ledger")
+    STATE: ClassVar[tuple[str, ...]] = ("tracks", "ledger")
 
     def __init__(self, anchors: Ints, follow: float = 0.03, rate: float = 0.01) -> None:
         self._anchors, self._follow, self._rate = anchors, follow, rate

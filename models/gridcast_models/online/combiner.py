@@ -69,7 +69,14 @@ def _learn(
                 awake += 1
         if not awake or mixed != mixed:
             continue
-        size = max(abs(mixed), 0.1 * _median(sizes, awake), 0.15 * usual[anchor])
+        middle = _median(sizes, awake)
+        if 0 < 1e5 * sizes[awake - 1] < usual[anchor]:
+            # Only a wild value among the very first sets the scale this far off.
+            usual[anchor] = 0.0
+            for i in range(experts):
+                for j in range(experts):
+                    loss[anchor, i, j] = 0.0
+        size = max(abs(mixed), 0.1 * middle, 0.15 * usual[anchor])
         if size == 0:
             size = sizes[awake - 1]
         if sizes[awake - 1] == 0:

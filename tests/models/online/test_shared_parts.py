@@ -69,6 +69,14 @@ def test_the_best_expert_going_wrong_does_no_lasting_harm(wrong):
     assert errors[1000:].max() < 30 and errors[1100:].mean() < 1
 
 
+def test_a_wild_first_value_does_not_spoil_the_weights():
+    noise = np.random.default_rng(6).normal(size=(400, 2)) * [1, 9]
+    noise[0] = 1e12, 1e11
+    combiner = Combiner("ab", ONE, memory=3000)
+    combine(combiner, noise, np.zeros(400))
+    assert combiner.weights[0, 0] > 0.9
+
+
 def test_weights_follow_their_experts_when_the_members_change():
     old, new = Combiner("ab", ONE, 100), Combiner("cba", ONE, 100)
     combine(old, np.random.default_rng(4).normal(size=(300, 2)) * [1, 9], np.zeros(300))
