@@ -89,8 +89,8 @@ def our_pickups(case, homes, full_search):
     return table.filter(pl.col("at") >= WARM_UP, pl.col("actual").is_not_nan())
 
 
-def print_sampled(homes, ours, peers, cache):
-    home, origin, weeks = homes.sampled()
+def print_sampled(homes, ours, peers, cache, every):
+    home, origin, weeks = (column[::every] for column in homes.sampled())
     actual = np.column_stack([homes.energy(home, origin, hours) for hours in HOURS])
     chosen = ours.join(pl.DataFrame({"home": home, "at": origin}), on=["home", "at"])
     results = {}
@@ -146,13 +146,14 @@ def main():
     options = parser(__doc__)
     options.add_argument("--peers", default=",".join(PEERS), help="these, such as lstm,yesterday")
     options.add_argument("--cache", type=Path, help="a folder that keeps the peers' forecasts")
+    options.add_argument("--every", type=int, default=1, help="fit the peers at every nth origin")
     options.add_argument("--full-search", action="store_true", help="also the full order search")
     arguments = options.parse_args()
     for case in find_cases(arguments, "meter-"):
         homes = Homes(case)
         print(f"{case.name}: {len(homes.names)} homes")
         ours = our_pickups(case, homes, arguments.full_search)
-        print_sampled(homes, ours, arguments.peers.split(","), arguments.cache)
+        print_sampled(homes, ours, arguments.peers.split(","), arguments.cache, arguments.every)
         print_hourly(ours)
         print_peaks(homes, ours, case.config.timezone)
 

@@ -4,11 +4,10 @@ The meters are the case's homes, each repeated with its days shifted and its siz
 CPU times of one thread, from the engine's input to its output arrays.
 """
 
-import gc
 import time
+import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
 from cases import find_cases, parser
@@ -108,19 +107,15 @@ def seconds_each(function, weeks):
     return (time.process_time() - started) / len(weeks)
 
 
-def resident_bytes():
-    gc.collect()
-    return int(Path("/proc/self/statm").read_text().split()[1]) * 4096
-
-
 def at_scale(case, stored, distinct, meters):
-    """In a new process: seconds per interval over 6 hours, and the growth of resident memory."""
+    """In a new process: seconds per interval over 6 hours, and the bytes that the engine holds."""
     Fleet(case, 100, 100).run(range(WEEK))
     fleet = Fleet(case, meters, distinct)
-    before = resident_bytes()
+    tracemalloc.start()
     fleet.copy_state(stored)
-    seconds = fleet.run(range(2 * WEEK, 2 * WEEK + 24))
-    return seconds, resident_bytes() - before
+    memory = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    return fleet.run(range(2 * WEEK, 2 * WEEK + 24)), memory
 
 
 def main():
@@ -161,7 +156,7 @@ def main():
             seconds, memory = pool.submit(at_scale, case, stored, meters, count).result()
         print(
             f"{count:,} meters: {seconds.mean():.3f} s per interval "
-            f"({seconds.mean() / count * 1e6:.2f} µs per reading), {memory / 1e6:,.0f} MB resident"
+            f"({seconds.mean() / count * 1e6:.2f} µs per reading), {memory / 1e6:,.0f} MB allocated"
         )
 
 

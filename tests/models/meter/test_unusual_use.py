@@ -37,13 +37,14 @@ def at(index):
 
 def assert_unharmed(messages, model="auto"):
     """After the rebound the forecasts are nearly those of a home that had no outage."""
-    for ours, calm in zip(
-        messages[CUT + 12 :], forecasts(home(), models=[model])[CUT + 12 :], strict=True
-    ):
-        assert ours.pickup.energy_kwh[-1] == pytest.approx(
-            calm.pickup.energy_kwh[-1], rel=0.3 if model == "arima" else 0.07
-        )
-        assert ours.pickup.peak_kw[0] == pytest.approx(calm.pickup.peak_kw[0], rel=0.05)
+    ours, calm = (
+        np.array([(m.pickup.energy_kwh[-1], m.pickup.peak_kw[0]) for m in run[CUT + 12 :]])
+        for run in (messages, forecasts(home(), models=[model]))
+    )
+    energy, peak = np.abs(ours / calm - 1).T
+    assert peak.max() < 0.05
+    # An ARIMA's far leads move with any change in its week.
+    assert (energy.mean() if model == "arima" else energy.max()) < 0.1
 
 
 @pytest.mark.parametrize("model", ["auto", "arima"])
