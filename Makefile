@@ -26,8 +26,8 @@ services-stop: $(VENV)/.product
 chaos: $(VENV)/.test
 	$(BIN)/python -m benchmarks.chaos $(ARGS)
 
-bench: $(VENV)/.test $(VENV)/.bench
-	$(BIN)/python -m benchmarks $(ARGS)
+bench: .peers/.installed
+	.peers/bin/python -m benchmarks $(ARGS)
 
 schemas: $(VENV)/.product
 	$(BIN)/python -m gridcast_schemas.generate schemas
@@ -39,6 +39,13 @@ $(VENV)/.product: pyproject.toml constraints.txt
 	$(PIP) -e .
 	@touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.product
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.product
 	$(PIP) -e '.[$*]'
+	@touch $@
+
+# statsforecast needs an older pandas than the tests use, so the benchmarks have their own environment.
+.peers/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .peers
+	grep -v '^pandas==' constraints.txt > .peers/constraints.txt
+	.peers/bin/python -m pip install --quiet -c .peers/constraints.txt -e '.[bench]'
 	@touch $@

@@ -1,6 +1,6 @@
 """Time and memory of reading large files, beside polars reading and sorting them in memory.
 
-    python benchmarks/files.py --rows 500000 5000000 50000000 --formats parquet
+    python -m benchmarks.files --rows 500000 5000000 50000000 --formats parquet
 
 The files are simulated meters, one after the other, so that every reading has to be reordered.
 They are written to the temporary folder, and deleted. Each measurement is a process of its own.

@@ -1,13 +1,13 @@
 """Next-interval prices and spike alerts: `auto` beside persistence and LightGBM.
 
-python benchmarks/lmp.py --data DIR [--case NAME] [--refit-days 14] [--no-lightgbm]
+python -m benchmarks.lmp --data DIR [--case NAME] [--refit-days 14] [--no-lightgbm]
 """
 
 import numpy as np
 import polars as pl
-from cases import backtest, find_cases, geometric_mean, parser
-from lmp_peers import Calls, lightgbm, persistence, price_table
 
+from benchmarks.cases import backtest, find_cases, geometric_mean, parser
+from benchmarks.lmp_peers import Calls, lightgbm, persistence, price_table
 from gridcast_models.lmp.paper.measures import mape
 
 WARM_UP_DAYS = 56

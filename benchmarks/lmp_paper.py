@@ -1,6 +1,6 @@
 """The price paper's protocol: fit on the first two thirds of each month of 2011, test on the rest.
 
-python benchmarks/lmp_paper.py --data DIR [--no-auto]
+python -m benchmarks.lmp_paper --data DIR [--no-auto]
 
 A spike lies beyond the year's mean ± one standard deviation. As in the paper, the fit sees days
 that come after some of those it is tested on. `auto` does not: it runs through the year as if
@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 import polars as pl
-from cases import backtest, find_cases, parser
-from lmp_peers import price_table
 
+from benchmarks.cases import backtest, find_cases, parser
+from benchmarks.lmp_peers import price_table
 from gridcast_models.lmp.limits import Limits
 from gridcast_models.lmp.paper.hybrid import REGRESSIONS, Hybrid
 from gridcast_models.lmp.paper.inputs import CONTEXT_LAGS, PRICE_LAGS

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from cases import Case
 
+from benchmarks.cases import Case
 from gridcast_streams.native import KNOWN_AT
 
 PRICE_LAGS = 8

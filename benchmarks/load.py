@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from cases import Case, backtest, find_cases, geometric_mean, parser
-from load_peers import lightgbm_forecasts, openstef_forecasts, regular_table
+
+from benchmarks.cases import Case, backtest, find_cases, geometric_mean, parser
+from benchmarks.load_peers import lightgbm_forecasts, openstef_forecasts, regular_table
 
 COMPARED_LEADS = (60, 240, 1440)
 LEADS = (*COMPARED_LEADS, 2880, 10080)

@@ -11,10 +11,10 @@ from functools import partial
 
 import numpy as np
 import polars as pl
-from cases import Case, find_cases, parser
-from load_papers_networks import BackPropagation, Rbf, week_ahead
 from threadpoolctl import threadpool_limits
 
+from benchmarks.cases import Case, find_cases, parser
+from benchmarks.load_papers_networks import BackPropagation, Rbf, week_ahead
 from gridcast.cli.tables import print_table
 from gridcast_models.calendar import calendar_for, weekday
 from gridcast_models.forecaster import Forecaster, Outcome, SeriesBank

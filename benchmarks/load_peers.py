@@ -6,8 +6,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
-from cases import Case
 
+from benchmarks.cases import Case
 from gridcast_models.calendar import calendar_for, weekday
 from gridcast_schemas.kinds import WEATHER
 

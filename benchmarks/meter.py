@@ -12,9 +12,9 @@ from zlib import crc32
 
 import numpy as np
 import polars as pl
-from cases import backtest, find_cases, geometric_mean, parser
-from meter_peers import PEERS, PER_DAY, STEPS
 
+from benchmarks.cases import backtest, find_cases, geometric_mean, parser
+from benchmarks.meter_peers import PEERS, PER_DAY, STEPS
 from gridcast.cli.tables import print_table
 from gridcast_schemas import load_config
 

@@ -10,10 +10,10 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
-from cases import find_cases, parser
-from meter import STEP, WEEK, Homes
-from meter_peers import PER_DAY, STEPS, auto_arima
 
+from benchmarks.cases import find_cases, parser
+from benchmarks.meter import STEP, WEEK, Homes
+from benchmarks.meter_peers import PER_DAY, STEPS, auto_arima
 from gridcast_models.meter import estimation, order
 from gridcast_streams.batch import KIND_CODES, Batch
 from gridcast_streams.engine import Engine

@@ -1,12 +1,12 @@
 """Net interchange: Table 1 of Ferryman et al. on real cases, with `auto` and LightGBM beside it.
 
-python benchmarks/ni.py --data DIR [--models auto,svr] [--no-lightgbm]
+python -m benchmarks.ni --data DIR [--models auto,svr] [--no-lightgbm]
 """
 
 import polars as pl
-from cases import Case, backtest, find_cases, geometric_mean, parser
-from ni_peers import lightgbm_forecasts
 
+from benchmarks.cases import Case, backtest, find_cases, geometric_mean, parser
+from benchmarks.ni_peers import lightgbm_forecasts
 from gridcast.backtesting.moe import overall_moe, weekly_moe
 from gridcast.demo.simulator import simulate
 from gridcast_models.ni.forecaster import MODELS

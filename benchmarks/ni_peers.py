@@ -3,8 +3,8 @@
 import lightgbm
 import numpy as np
 import polars as pl
-from cases import Case
 
+from benchmarks.cases import Case
 from gridcast_models.calendar import calendar_for, weekday
 from gridcast_schemas.time import DAY
 

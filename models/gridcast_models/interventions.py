@@ -1,5 +1,7 @@
 """The operator's commands that are in force."""
 
+from collections.abc import Iterable
+
 import msgspec
 
 from gridcast_schemas.commands import Command, Intervention, Undo
@@ -8,12 +10,29 @@ from gridcast_schemas.config import matches
 MAX_IN_FORCE = 10_000
 
 
+class _Index:
+    """Finds plain names by look-up: a storm may bring an outage each for thousands of meters."""
+
+    def __init__(self, commands: Iterable[Intervention]) -> None:
+        self._commands = list(commands)
+        self._places: dict[str, list[int]] = {}
+        for place, command in enumerate(self._commands):
+            self._places.setdefault(command.series, []).append(place)
+        self._globs = [name for name in self._places if set(name) & set("*?[")]
+
+    def matching(self, series: str) -> tuple[Intervention, ...]:
+        names = {series, *(glob for glob in self._globs if matches(series, glob))}
+        places = sorted(place for name in names for place in self._places.get(name, ()))
+        return tuple(self._commands[place] for place in places)
+
+
 class Interventions:
     """Models read these at each step instead of being changed by them, so an undo is whole."""
 
     def __init__(self) -> None:
         self.in_force: dict[str, Intervention] = {}
         self._by_series: dict[str, tuple[Intervention, ...]] = {}
+        self._index: _Index | None = None
         # Changes whenever `in_force` does: a key for caches, and no part of the state.
         self.revision = 0
 
@@ -27,6 +46,7 @@ class Interventions:
         else:
             self.in_force[command.id] = command
         self._by_series.clear()
+        self._index = None
         self.revision += 1
         return None
 
@@ -34,10 +54,10 @@ class Interventions:
         """Those that match a series, oldest first."""
         if not self.in_force:
             return ()
+        if self._index is None:
+            self._index = _Index(self.in_force.values())
         if series not in self._by_series:
-            self._by_series[series] = tuple(
-                command for command in self.in_force.values() if matches(series, command.series)
-            )
+            self._by_series[series] = self._index.matching(series)
         return self._by_series[series]
 
     def get_state(self) -> bytes:

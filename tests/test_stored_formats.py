@@ -1,0 +1,81 @@
+"""What a release stored opens, whole, in this one. The samples hold simulated data.
+
+A folder of `fixtures` is a format version, and is never written again.
+"""
+
+import json
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import pytest
+
+from gridcast import Alert, Forecast, Forecaster
+from gridcast.demo.simulator import simulate
+from gridcast_schemas import load_config
+from gridcast_schemas.kinds import FAMILIES
+from gridcast_streams.bus.admin import TopicInfo
+from gridcast_streams.bus.log import readings_of, unpack
+from gridcast_streams.history import read_commands
+from gridcast_streams.state_file import read_state_file
+from gridcast_streams.store.snapshots import Snapshots
+from gridcast_streams.worker.recovery import recover
+
+V1 = Path(__file__).parent / "fixtures" / "v1"
+
+
+def assert_holds(new, old, path=""):
+    """Later releases may add to the state, but keep all of it."""
+    if isinstance(old, dict):
+        for key in old:
+            assert_holds(new[key], old[key], f"{path}.{key}")
+    elif isinstance(old, list):
+        for i, pair in enumerate(zip(new, old, strict=True)):
+            assert_holds(*pair, f"{path}[{i}]")
+    else:
+        np.testing.assert_array_equal(new, old, path)
+
+
+def test_a_file_of_state_opens_whole_and_goes_on(tmp_path):
+    forecaster = Forecaster(V1 / "gridcast.toml", state=V1 / "simulated.state")
+    forecaster.save(tmp_path / "again")
+    stored = read_state_file(V1 / "simulated.state").engines
+    assert set(stored) == set(FAMILIES)
+    assert_holds(read_state_file(tmp_path / "again").engines, stored)
+
+    days = [simulate(count, minutes=60, meters=1) for count in (8, 9)]
+    update = forecaster.feed(days[1][days[0].height :])
+    assert {forecast.kind for forecast in update.forecasts} == set(FAMILIES)
+    for forecast in update.forecasts:
+        assert forecast.score and "model_failed" not in forecast.flags
+        assert ("corrected:c" in forecast.flags) or forecast.kind != "load"
+
+
+def test_a_snapshot_in_redis_opens(redis_client, prefix):
+    pieces = [(V1 / name).read_bytes() for name in ("snapshot.header.json", "snapshot.bin")]
+    redis_client.rpush(f"{prefix}:state:meter:0:current", *pieces)
+    snapshots = Snapshots(redis_client, prefix, "meter", 0)
+    state = recover(snapshots, load_config(), TopicInfo("log", 4), lambda: (5, 9))
+    assert (state.offset, state.sources, state.engine.series_count) == (7, {"source:0": 3}, 1)
+
+
+def test_a_record_of_the_log_opens():
+    record = unpack((V1 / "log-record.bin").read_bytes())
+    reading = json.loads(readings_of(record)[0].describe(1))
+    assert record.replayed
+    assert (reading["kind"], reading["series"]) == ("meter", "SIM_HOME_001")
+    assert (reading["time"], reading["minutes"]) == ("2024-07-01T01:00:00Z", 60)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("alert.json", Alert), ("forecasts.jsonl", Forecast)]
+)
+def test_messages_keep_every_field(name, message):
+    for line in (V1 / name).read_bytes().splitlines():
+        again = msgspec.json.encode(msgspec.json.decode(line, type=message))
+        assert json.loads(line).items() <= json.loads(again).items()
+
+
+def test_commands_and_the_configuration_open():
+    assert len(read_commands(V1 / "commands.jsonl")) == 5
+    assert load_config(V1 / "gridcast.toml").for_series("SIM_HUB").lmp.spike_above == 140
