@@ -29,7 +29,7 @@ def register(app: typer.Typer) -> None:
 
 
 def explain(
-    series: Annotated[str, typer.Argument(metavar="SERIES")],
+    series: Annotated[str, typer.Argument(metavar="SERIES", help="The exact name.")],
     kind: Annotated[FamilyName, typer.Option(help="The family of the series.")] = "load",
     model: Annotated[str, typer.Option(help="One of the models that are published.")] = "auto",
     as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON.")] = False,

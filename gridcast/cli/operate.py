@@ -1,14 +1,13 @@
 """`gridcast command`: the operator's actions."""
 
 import sys
-from collections.abc import Callable
-from datetime import UTC, date, datetime, time, timedelta
 from typing import TYPE_CHECKING, Annotated, Literal
 from zoneinfo import ZoneInfo
 
 import msgspec
 import typer
 
+from gridcast.cli.local_times import parse_day, parse_issued, parse_period
 from gridcast.cli.options import (
     DEFAULT_KAFKA,
     DEFAULT_REDIS,
@@ -72,15 +71,18 @@ def exclude_day(
 ) -> None:
     """Keep a day (a storm, demand response) out of load and reactive forecasts."""
     settings = read_config(config)
-    known = _parse_issued(issued, settings, series)
-    command = ExcludeDay(series=series, day=_parse_day(day), note=note, issued=known)
+    known = parse_issued(issued, settings, series)
+    command = ExcludeDay(series=series, day=parse_day(day), note=note, issued=known)
     _submit(command, only_print, settings, kafka, redis)
 
 
 def set_day_class(
     series: _Series,
     day: _Day,
-    day_class: Annotated[DayClass, typer.Argument(metavar="CLASS", case_sensitive=False)],
+    day_class: Annotated[
+        DayClass,
+        typer.Argument(metavar="CLASS", help="monday to sunday, or holiday.", case_sensitive=False),
+    ],
     note: _Note = "",
     issued: _Issued = None,
     only_print: _Print = False,
@@ -90,9 +92,9 @@ def set_day_class(
 ) -> None:
     """Treat a day, past or to come, as another day of the week or as a holiday."""
     settings = read_config(config)
-    known = _parse_issued(issued, settings, series)
+    known = parse_issued(issued, settings, series)
     command = SetDayClass(
-        series=series, day=_parse_day(day), day_class=day_class, note=note, issued=known
+        series=series, day=parse_day(day), day_class=day_class, note=note, issued=known
     )
     _submit(command, only_print, settings, kafka, redis)
 
@@ -114,8 +116,8 @@ def correct(
     if not 0 <= factor <= 100:
         raise ConfigError(f"the factor must be from 0 to 100, not {factor:g}: 0.95 is 5% less")
     settings = read_config(config)
-    first, last = _parse_period(start, end, settings, series)
-    known = _parse_issued(issued, settings, series)
+    first, last = parse_period(start, end, settings, series)
+    known = parse_issued(issued, settings, series)
     command = Correct(
         series=series, start=first, end=last, factor=factor, kind=kind, note=note, issued=known
     )
@@ -135,8 +137,8 @@ def outage(
 ) -> None:
     """Declare that meters had no supply for a period."""
     settings = read_config(config)
-    first, last = _parse_period(start, end, settings, series)
-    known = _parse_issued(issued, settings, series)
+    first, last = parse_period(start, end, settings, series)
+    known = parse_issued(issued, settings, series)
     command = Outage(series=series, start=first, end=last, note=note, issued=known)
     _submit(command, only_print, settings, kafka, redis)
 
@@ -152,7 +154,7 @@ def undo(
 ) -> None:
     """Withdraw a command."""
     settings = read_config(config)
-    command = Undo(target=target, note=note, issued=_parse_issued(issued, settings, None))
+    command = Undo(target=target, note=note, issued=parse_issued(issued, settings, None))
     _submit(command, only_print, settings, kafka, redis)
 
 
@@ -248,61 +250,3 @@ def _missing(command: Command, board: "Board") -> str | None:
     if any(board.find(family, command.series, limit=1) for family in families):
         return None
     return f"no {' or '.join(families)} series matches {command.series!r} so far"
-
-
-def _parse_day(text: str) -> date:
-    try:
-        day = date.fromisoformat(text)
-    except ValueError:
-        raise ConfigError(f"{text!r} is not a date: write it like 2025-07-03") from None
-    _check_year(day.year, text)
-    return day
-
-
-def _check_year(year: int, text: str) -> None:
-    if not FIRST_YEAR <= year <= LAST_YEAR:
-        raise ConfigError(f"{text!r} is outside the years {FIRST_YEAR} to {LAST_YEAR}")
-
-
-def _parse_issued(text: str | None, settings: Config, series: str | None) -> datetime | None:
-    return None if text is None else _parse_time(text, lambda: _zone(settings, series))
-
-
-def _parse_period(start: str, end: str, settings: Config, series: str) -> tuple[datetime, datetime]:
-    first = _parse_time(start, lambda: _zone(settings, series))
-    last = _parse_time(end, lambda: _zone(settings, series), end_of_day=True)
-    if last <= first:
-        raise ConfigError(f"--to ({end}) must be after --from ({start})")
-    return first, last
-
-
-def _parse_time(text: str, zone: Callable[[], ZoneInfo], end_of_day: bool = False) -> datetime:
-    try:
-        clock = datetime.fromisoformat(text)
-    except ValueError:
-        raise ConfigError(f"{text!r} is not a time: write it like 2025-07-03T14:00") from None
-    _check_year(clock.year, text)
-    if clock.tzinfo:
-        return clock.astimezone(UTC)
-    if len(text) <= len("2025-07-03"):
-        day = clock.date() + timedelta(days=end_of_day)
-        return datetime.combine(day, time(), zone()).astimezone(UTC)
-    early, late = (clock.replace(tzinfo=zone(), fold=fold) for fold in (0, 1))
-    if early.timestamp() > late.timestamp():
-        raise ConfigError(f"{text} does not exist in {zone()}: the clocks skip it")
-    if early.timestamp() < late.timestamp():
-        choices = " or ".join(each.isoformat(timespec="minutes") for each in (early, late))
-        raise ConfigError(f"{text} happens twice in {zone()}: write {choices}")
-    return early.astimezone(UTC)
-
-
-def _zone(settings: Config, series: str | None) -> ZoneInfo:
-    if series is None:
-        return ZoneInfo(settings.timezone)
-    covered = [glob for glob in settings.series if matches(glob, series)]
-    zones = sorted({settings.for_series(name).timezone for name in (series, *covered)})
-    if len(zones) > 1:
-        raise ConfigError(
-            f"{series!r} spans the time zones {', '.join(zones)}: give times with an offset"
-        )
-    return ZoneInfo(zones[0])
