@@ -1,5 +1,6 @@
 """Days and times as an operator types them, in a series' own zone."""
 
+from collections.abc import Callable
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 

@@ -81,7 +81,11 @@ def set_day_class(
     day: _Day,
     day_class: Annotated[
         DayClass,
-        typer.Argument(metavar="CLASS", help="monday to sunday, or holiday.", case_sensitive=False),
+        typer.Argument(
+            metavar="CLASS",
+            help="Such as holiday.",
+            case_sensitive=False,
+        ),
     ],
     note: _Note = "",
     issued: _Issued = None,
