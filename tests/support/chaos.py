@@ -117,17 +117,15 @@ class _Run:
         self.join()
 
     def _kill_in(self, moment):
-        """All workers but one are armed; returns whether any came to that moment."""
-        triggers = [
-            self.site.folder / f"die-in-{moment}-{worker.pid}" for worker in self.alive[:-1]
-        ]
+        """All workers are armed; returns whether any came to that moment."""
+        triggers = [self.site.folder / f"die-in-{moment}-{worker.pid}" for worker in self.alive]
         for trigger in triggers:
             trigger.touch()
 
         def dead():
             return [worker for worker in self.alive if worker.poll() is not None]
 
-        deadline = time.monotonic() + 15
+        deadline = time.monotonic() + 8
         while not dead() and time.monotonic() < deadline:
             time.sleep(0.01)
         for trigger in triggers:
@@ -174,7 +172,7 @@ class _Run:
         self.settle()
         feeder = threading.Thread(target=self.send, args=(share, 4 / (share / 12 + 1)))
         feeder.start()
-        time.sleep(self.random.uniform(0, 0.2 if fault.startswith("kill_in") else 2))
+        time.sleep(0 if fault.startswith("kill_in") else self.random.uniform(0, 2))
         self.random.shuffle(self.alive)
         struck = getattr(self, fault)(self.alive[0]) is not False
         feeder.join()
@@ -240,14 +238,12 @@ def run_chaos(folder, faults, seed, workers=3, days=55, say=print):
         site.drain()
         run.send(len(run.waiting) // 8)
         plan = [*FAULTS, *run.random.choices(FAULTS, [4, 2, 2, 1, 2, 2, 1], k=faults)][:faults]
-        for _ in range(3 * faults):
-            if not plan:
-                break
-            fault = plan.pop(0)
-            if run.strike(fault, len(run.waiting) // (len(plan) + 3)):
-                say(f"fault {run.verdict.faults.total()}: {fault}")
-            else:
-                plan.append(fault)
+        for done, fault in enumerate(plan):
+            # A refit may not fall due in time; then a plain kill takes its place.
+            for attempt in fault, fault, fault, "kill":
+                if run.strike(attempt, len(run.waiting) // (faults - done + 2)):
+                    say(f"fault {done + 1}: {attempt}")
+                    break
         run.settle()
         with run.producer:
             run.send(len(run.waiting))
