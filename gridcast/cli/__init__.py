@@ -18,6 +18,8 @@ def build_app() -> typer.Typer:
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
+        context_settings={"max_content_width": 110, "help_option_names": ["--help", "-h"]},
+        rich_markup_mode=None,  # Rich alone would take a third of a second to load
     )
     app.callback()(_root)
     for found in iter_modules(__path__):
