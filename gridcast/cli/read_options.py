@@ -21,9 +21,7 @@ def _flag(
     name: str, kind: Any, metavar: str | None, text: str, opposite: str = ""
 ) -> inspect.Parameter:
     flag = f"--{name.replace('_', '-')}{opposite and f'/--{opposite}'}"
-    option = typer.Option(
-        flag, help=text, metavar=metavar, show_default=False, rich_help_panel="Reading files"
-    )
+    option = typer.Option(flag, help=text, metavar=metavar, show_default=False)
     return inspect.Parameter(
         name,
         inspect.Parameter.KEYWORD_ONLY,
