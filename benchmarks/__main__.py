@@ -12,6 +12,7 @@ ON_CASES = (
     "load",
     "load_papers",
     "meter",
+    "meter_paper",
     "meter_speed",
     "pickup_lag",
     "equivalence",

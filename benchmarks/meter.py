@@ -1,161 +1,159 @@
-"""The error of the energy not served, beside the peers and the paper's comparators.
+"""The MAE of the energy not served, beside one LightGBM for all homes and the best naive forecast.
 
-The peers are fitted on the week before each of 24 origins per home, 341 hours apart, after the
-first 35 days. Gridcast runs through the whole year, and is also scored from every full hour.
+It is given at the protocol's origins, 341 hours apart, and from every full hour. A case that the
+shipped prior saw is run with a prior that was fitted without it. For the first 14 days, each home
+also starts afresh every 45 days, with and without the prior.
 """
 
-import sys
-import time
-from dataclasses import replace
 from pathlib import Path
-from zlib import crc32
+from unittest.mock import patch
 
+import msgspec
 import numpy as np
 import polars as pl
 
-from benchmarks.cases import backtest, find_cases, geometric_mean, parser
-from benchmarks.meter_peers import PEERS, PER_DAY, STEPS
+from benchmarks.meter_prior import unseen_prior
+from benchmarks.meter_trees import Past, span_sums
+from benchmarks.protocol import (
+    EARLY_DAYS,
+    Score,
+    best_peer,
+    find_trials,
+    print_summary,
+    protocol_parser,
+)
 from gridcast.cli.tables import print_table
+from gridcast_models.families.meter.auto import Auto
 from gridcast_schemas import load_config
+from gridcast_schemas.time import DAY, HOUR
+from gridcast_streams.history import play
+from gridcast_streams.native import in_known_order
+from gridcast_streams.pipeline import Pipeline
 
-HOURS, STEP, WEEK = (1, 4, 12), 900, 7 * PER_DAY
-WARM_UP, APART = 35 * PER_DAY, 341 * 4
-MODELS = ("auto", "arima", "arimax")
-
-
-class Homes:
-    """The readings as a row per home; `origin` is the index of the first interval to forecast."""
-
-    def __init__(self, case):
-        meters = case.readings.filter(kind="meter")
-        self.names = meters["series"].unique().sort().to_list()
-        self.start = meters["time"].dt.epoch("s").min()
-        home, slot = self.locate(meters, "time")
-        self.values = np.full((len(self.names), slot.max() + 1), np.nan)
-        self.values[home, slot] = meters["value"].to_numpy()
-
-    def locate(self, table, column):
-        home = table["series"].cast(pl.Enum(self.names)).to_physical().to_numpy().astype(int)
-        return home, (table[column].dt.epoch("s").to_numpy() - self.start) // STEP
-
-    def energy(self, home, origin, hours):
-        """NaN where a reading is missing."""
-        padded = np.pad(self.values, ((0, 0), (1, PER_DAY + 1)), constant_values=np.nan)
-        sums, gaps = np.nancumsum(padded, axis=1), np.isnan(padded).cumsum(axis=1)
-        end = origin + 4 * hours
-        whole = gaps[home, end] == gaps[home, origin]
-        return np.where(whole, sums[home, end] - sums[home, origin], np.nan)
-
-    def sampled(self):
-        """The peers' origins: the homes, the origins and the weeks before, gaps interpolated."""
-        found = []
-        for home, values in enumerate(self.values):
-            for origin in range(WARM_UP, len(values) - STEPS, APART):
-                week, at = values[origin - WEEK : origin], np.arange(WEEK)
-                known = np.isfinite(week)
-                if known.mean() > 0.95 and np.isfinite(values[origin : origin + STEPS]).all():
-                    found.append((home, origin, np.interp(at, at[known], week[known])))
-        return [np.array(column) for column in zip(*found, strict=True)]
+HOURS, APART_HOURS, RESTART_DAYS, TARGET = (1, 4, 12), 341, 45, 0.95
+FIELDS = ("energy_kwh", "energy_q05", "energy_q95")
+# Copies of the homes, named HOME#COPY#START.
+NEW, NEW_BARE, BARE, NO_ARIMA = "new", "new, no prior", "no prior", "no prior, no ARIMA"
 
 
-def peer_energies(name, weeks, cache):
-    """[origins, HOURS], and the CPU seconds per origin."""
-    path = cache and cache / f"{name}-{crc32(weeks.tobytes()):08x}.npz"
-    if path and path.exists():
-        return tuple(np.load(path).values())
-    started = time.process_time()
-    paths = np.array([PEERS[name](week) for week in weeks])
-    result = paths.cumsum(axis=1)[:, np.array(HOURS) * 4 - 1]
-    seconds = (time.process_time() - started) / len(weeks)
-    if path:
-        cache.mkdir(parents=True, exist_ok=True)
-        np.savez(path, result, seconds)
-    return result, seconds
-
-
-def our_pickups(case, homes, full_search):
-    leads = [60 * hours for hours in HOURS]
-    table = backtest(case, "meter", leads, MODELS).pickup
-    if full_search:
-        site = {"timezone": case.config.timezone, "meter": {"order_search": "full"}}
-        full = backtest(replace(case, config=load_config(site)), "meter", leads, ["arima"]).pickup
-        table = pl.concat([table, full.with_columns(model=pl.lit("arima, full search"))])
-    home, origin = homes.locate(table, "origin")
-    hours = table["outage_hours"].to_numpy()
-    day = homes.energy(home, np.maximum(origin - PER_DAY, 0), 24)
-    table = table.with_columns(
-        home=home, at=origin, actual=homes.energy(home, origin, hours), naive=day * hours / 24
+def with_copies(trial, ablate):
+    meters = trial.case.readings.filter(kind="meter")
+    home = pl.col("series").cast(pl.Enum(trial.scored)).to_physical().cast(pl.Int64)
+    day = (pl.col("time").dt.epoch("s") - int(trial.times[0])) // DAY + 7 * home
+    start = day // RESTART_DAYS
+    young = meters.filter(day % RESTART_DAYS < EARLY_DAYS)
+    copies = [(young, NEW, start), (young, NEW_BARE, start)]
+    copies += [(meters, copy, pl.lit(0)) for copy in (BARE, NO_ARIMA) if ablate]
+    named = (
+        rows.with_columns(series=pl.format("{}#{}#{}", "series", pl.lit(copy), number))
+        for rows, copy, number in copies
     )
-    return table.filter(pl.col("at") >= WARM_UP, pl.col("actual").is_not_nan())
+    return in_known_order(pl.concat([trial.case.readings, *named]))
 
 
-def print_sampled(homes, ours, peers, cache, every):
-    home, origin, weeks = (column[::every] for column in homes.sampled())
-    actual = np.column_stack([homes.energy(home, origin, hours) for hours in HOURS])
-    chosen = ours.join(pl.DataFrame({"home": home, "at": origin}), on=["home", "at"])
-    results = {}
-    for (model,), part in chosen.group_by("model"):
-        energy = part.sort("home", "at", "outage_hours")["energy_kwh"].to_numpy()
-        results[model] = energy.reshape(actual.shape), None
-    for name in peers:
-        print(f"fitting {name} at {len(weeks)} origins", file=sys.stderr)
-        results[name] = peer_energies(name, weeks, cache)
-    errors = {name: np.abs(energy - actual) for name, (energy, _) in results.items()}
-    reference = "auto_arima" if "auto_arima" in errors else peers[0]
-    rows = [
-        (
-            name,
-            *(f"{mae:.3f}" for mae in error.mean(axis=0)),
-            f"{geometric_mean(error.mean(axis=0) / errors[reference].mean(axis=0)):.3f}",
-            "" if results[name][1] is None else f"{1000 * results[name][1]:.1f}",
+def without_arima(step):
+    """Gives those copies the last day's mean for the ARIMA's forecast, which adds nothing."""
+
+    def stepping(self, tick, sites, day, learning, arima):
+        blind, levels = np.array([NO_ARIMA in name for name in tick.series]), learning[2]
+        mean = levels["floor"] + levels["mean_day"] ** 2
+        return step(
+            self, tick, sites, day, learning, np.where(blind[:, None], mean[:, None], arima)
         )
-        for name, error in sorted(errors.items(), key=lambda item: item[1].mean(axis=0).prod())
-    ]
-    print(f"MAE in kWh at {len(weeks)} origins")
-    print_table(("model", "1h", "4h", "12h", f"to {reference}", "ms per fit"), rows, 1)
+
+    return stepping
 
 
-def print_hourly(ours):
-    actual = pl.col("actual")
-    scores = ours.filter(pl.col("naive").is_not_nan()).group_by("model", "outage_hours")
-    scores = scores.agg(
-        mae=(pl.col("energy_kwh") - actual).abs().mean(),
-        naive=(pl.col("naive") - actual).abs().mean(),
-        covered=100 * actual.is_between("energy_q05", "energy_q95").mean(),
-        width=(pl.col("energy_q95") - pl.col("energy_q05")).mean(),
-    ).sort("model", "outage_hours")
-    rows = [(r[0], f"{r[1]}h", *(f"{x:.3f}" for x in r[2:])) for r in scores.iter_rows()]
-    print("\nFrom every full hour")
-    print_table(("model", "outage", "MAE", "last_24h_mean", "in 90%", "its width"), rows, 2)
+def run(trial, prior, ablate):
+    """By copy, [FIELDS, HOURS, homes, full hours]. The homes themselves are under `auto`."""
+    settings = msgspec.to_builtins(trial.case.config)
+    settings["meter"]["prior"] = prior
+    settings["series"]["*#*no prior*"] = {"meter": {"prior": False}}
+    pipeline, copies = Pipeline(load_config(settings), ["meter"], ["auto"]), ["auto", NEW, NEW_BARE]
+    copies += [BARE, NO_ARIMA] * ablate
+    readings, places = with_copies(trial, ablate), {}
+    for name in readings.filter(kind="meter")["series"].unique():
+        home, copy, *_ = f"{name}#auto".split("#")
+        places[name] = copies.index(copy), trial.scored.index(home)
+    shape = len(copies), len(trial.scored), len(trial.times) // trial.steps(60) + 2
+    found, spans = np.full((*shape, len(FIELDS), len(HOURS)), np.nan, "f4"), np.array(HOURS) - 1
+    with patch.object(Auto, "step", without_arima(Auto.step) if ablate else Auto.step):
+        for batch in play([readings]):
+            for block in (block for results in pipeline.process(batch) for block in results.blocks):
+                hour, within = np.divmod(block.origins - trial.times[0], HOUR)
+                if block.pickup and not block.variant and (full := within == 0).any():
+                    copy, home = np.array([places[name] for name in block.series])[full].T
+                    table = np.stack([block.pickup[field][:, spans] for field in FIELDS], axis=1)
+                    found[copy, home, hour[full]] = table[full]
+    return dict(zip(copies, found.transpose(0, 3, 4, 1, 2), strict=True))
 
 
-def print_peaks(homes, ours, timezone):
-    """Each local day's highest power, as forecast at 02:00, beside the day before's."""
-    clock = pl.col("origin").dt.convert_time_zone(timezone).dt.hour()
-    days = ours.filter(clock == 2, model="auto", outage_hours=1)
-    days = days.filter(pl.col("at") + PER_DAY < homes.values.shape[1])
-    span = days["at"].to_numpy()[:, None] + np.arange(-PER_DAY, PER_DAY) - 8
-    peaks = 4 * homes.values[days["home"].to_numpy()[:, None], span].reshape(-1, 2, PER_DAY).max(2)
-    days = days.with_columns(before=peaks[:, 0], actual=peaks[:, 1]).drop_nans()
-    mae, naive = ((days[name] - days["actual"]).abs().mean() for name in ("peak_kw", "before"))
-    covered = days["actual"].is_between(days["peak_q05"], days["peak_q95"]).mean()
-    print(f"\nDaily peak: MAE {mae:.3f} kW (yesterday's: {naive:.3f}), {covered:.1%} in 90%")
+def peer_forecasts(trial, past, hours, cache):
+    file = cache and cache / f"{trial.name}-{hours}h.npy"
+    if file and file.exists():
+        return np.load(file)
+    forecasts = past.trees()
+    if file:
+        cache.mkdir(parents=True, exist_ok=True)
+        np.save(file, forecasts)
+    return forecasts
+
+
+def compare(trial, arguments, scores):
+    """Prints a case's tables, and adds to the `scores` of each set of origins."""
+    use, per_hour = np.array([trial.actual(name) for name in trial.scored]), trial.steps(60)
+    prior = unseen_prior(trial.name, arguments.data, arguments.priors)
+    ours, rows, others = run(trial, prior, arguments.ablate), [], []
+    for k, hours in enumerate(HOURS):
+        actual, past = span_sums(use, hours * per_hour)[:, ::per_hour], Past(trial, use, hours)
+        count = actual.shape[1]
+        value, q05, q95 = ours["auto"][:, k, :, :count]
+        since = np.arange(count) - trial.first // per_hour
+        known = np.isfinite(actual + value) & (since >= 0)
+
+        def mae(forecasts, where, actual=actual):
+            return float(np.nanmean(np.abs(forecasts[:, : actual.shape[1]] - actual)[where]))
+
+        fitted = not arguments.recorded_peers
+        trees = peer_forecasts(trial, past, hours, arguments.cache) if fitted else None
+        for origins, where in (("protocol", known & (since % APART_HOURS == 0)), ("all", known)):
+            recorded = trial.recorded.get("lightgbm", {}).get(str(hours))
+            peers = mae(trees, where) if fitted else None, recorded if origins != "all" else None
+            error, peer = mae(value, where), best_peer(*peers)
+            ratio = error / peer if peer else None
+            covered = 100 * float(((q05 <= actual) & (actual <= q95))[where].mean())
+            naive, name = min((mae(own, where), name) for name, own in past.naive.items())
+            scores[origins].append(Score(trial.name, f"{hours}h", trial.held_out, ratio, covered))
+            figures = (f"{x:.3f}" if x else "" for x in (error, *peers, ratio))
+            rows.append((origins, f"{hours}h", *figures, f"{covered:.1f}", f"{naive:.3f} {name}"))
+        young = np.isfinite(actual + ours[NEW][0, k, :, :count])
+        errors = [mae(ours[NEW_BARE][0, k], young), mae(ours[NEW][0, k], young), mae(value, young)]
+        errors += [mae(ours[copy][0, k], known) for copy in (BARE, NO_ARIMA) if copy in ours]
+        low, high = ours[NEW][1:, k, :, :count]
+        covered = 100 * ((low <= actual) & (actual <= high))[young].mean()
+        others.append((f"{hours}h", f"{covered:.1f}", *(f"{error:.4f}" for error in errors)))
+    print(f"\n{trial.name}: {len(use)} homes; MAE in kWh")
+    header = "origins", "outage", "auto", "fitted", "recorded", "ratio", "q05-q95", "naive"
+    print_table(header, sorted(rows, key=lambda row: row[0], reverse=True), 2)
+    header = "outage", "new: q05-q95", NEW_BARE, NEW, "not restarted", BARE, NO_ARIMA
+    print_table(header[: len(others[0])], others, 1)
 
 
 def main():
-    options = parser(__doc__)
-    options.add_argument("--peers", default=",".join(PEERS), help="these, such as lstm,yesterday")
-    options.add_argument("--cache", type=Path, help="a folder that keeps the peers' forecasts")
-    options.add_argument("--every", type=int, default=1, help="fit the peers at every nth origin")
-    options.add_argument("--full-search", action="store_true", help="also the full order search")
-    arguments = options.parse_args()
-    for case in find_cases(arguments, "meter-"):
-        homes = Homes(case)
-        print(f"{case.name}: {len(homes.names)} homes")
-        ours = our_pickups(case, homes, arguments.full_search)
-        print_sampled(homes, ours, arguments.peers.split(","), arguments.cache, arguments.every)
-        print_hourly(ours)
-        print_peaks(homes, ours, case.config.timezone)
+    options = protocol_parser(__doc__)
+    options.add_argument(
+        "--priors", type=Path, default=Path("out/priors"), help="where meter_prior writes them"
+    )
+    options.add_argument("--cache", type=Path, help="a folder that keeps the peer's forecasts")
+    options.add_argument(
+        "--ablate", action="store_true", help="also without the prior, and then without the ARIMA"
+    )
+    arguments, scores = options.parse_args(), {"protocol": [], "all": []}
+    for trial in find_trials(arguments, "meter"):
+        compare(trial, arguments, scores)
+    print()
+    for origins, own in scores.items():
+        print_summary(f"meters, {origins} origins", own, TARGET)
 
 
 if __name__ == "__main__":

@@ -1,156 +1,116 @@
 """The paper's physical check: the forecast pick-up beside a GridLAB-D simulation of it.
 
-Eleven copies of a house with electric space and water heating go through simulated January
-weather. One keeps its supply; the others lose it at the same time, for 1 to 10 hours. Gridcast sees
-the 15-minute readings and the temperature up to then.
+Copies of a house lose their supply at the same time, for 1 to 10 hours. Gridcast sees two weeks of
+15-minute readings up to then. First comes a house like the paper's, with a heat pump and with
+resistance heating; then houses of other sizes, insulation, setpoints, weather and outage hours.
 """
 
 import argparse
-from datetime import UTC, datetime, timedelta
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from dataclasses import replace
 
-import gridlabd
 import numpy as np
 import polars as pl
 
+from benchmarks.meter_house import HEATING, HISTORY_DAYS, START, House
 from gridcast import Forecaster
 from gridcast.cli.tables import print_table
+from gridcast_schemas.time import HOUR
 
-START = datetime(2024, 1, 1, tzinfo=UTC)
-LENGTHS = range(1, 11)
-
-MODEL = """
-#set randomseed=1
-#set minimum_timestep=60
-clock {{ timezone UTC0; starttime '{start}'; stoptime '{stop}'; }}
-module tape;
-module climate;
-module powerflow {{ solver_method FBS; }}
-module residential {{ implicit_enduses LIGHTS|PLUGS; }}
-object climate {{
-    name weather;
-    object player {{ property temperature; file "{folder}/weather.csv"; }};
-}}
-object triplex_meter {{ name supply; phases AS; bustype SWING; nominal_voltage 120; }}
-"""
-HOUSE = """
-object triplex_meter {{
-    name meter{hours}; parent supply; phases AS; nominal_voltage 120;
-    object player {{ property service_status; file "{folder}/service{hours}.csv"; }};
-}}
-object house {{
-    name house{hours}; parent meter{hours};
-    floor_area 1800; thermal_integrity_level NORMAL; heating_setpoint 69; air_temperature 69;
-    mass_temperature 69; heating_system_type RESISTANCE; cooling_system_type NONE;
-    include_solar_quadrant NONE; // without a weather file the sun's position is undefined
-    object recorder {{
-        property total_load; interval 60; file "{folder}/load{hours}.csv";
-    }};
-    object waterheater {{
-        tank_volume 50; heating_element_capacity 4.5 kW; tank_setpoint 130; temperature 130;
-        thermostat_deadband 4; tank_UA 3; location INSIDE; heat_mode ELECTRIC;
-        waterheater_model ONEZNODE;
-        object player {{ property water_demand; file "{folder}/water.csv"; }};
-    }};
-}}
-"""
+LENGTHS = (1, 2, 4, 6, 8, 10)
+FIRST_UNSEEN = 200  # the constants of `auto` were fitted to the houses 100 to 147
+WEATHER = ("measured", "forecast", "none")  # the forecast is the actual temperature
+TOLERANCE = 0.25
 
 
-def stamp(hours):
-    return f"{START + timedelta(hours=hours):%Y-%m-%d %H:%M:%S}"
+def rows_of(kind, name, minutes, values, issued=None):
+    start = int(START.timestamp())
+    times = pl.from_epoch(start + pl.int_range(len(values), eager=True) * 60 * minutes)
+    table = pl.DataFrame({"time": times.dt.replace_time_zone("UTC"), "value": values})
+    known = pl.col("time") + pl.duration(seconds=60 * minutes if issued is None else issued)
+    return table.with_columns(kind=pl.lit(kind), series=pl.lit(name), minutes=minutes, issued=known)
 
 
-def write_player(path, changes):
-    path.write_text("".join(f"{stamp(hours)},{value}\n" for hours, value in changes))
+def forecasts(houses):
+    """By a house's place, the WEATHER that is sent and the model, the pick-up at the outage."""
+    tables = []
+    for i, house in enumerate(houses):
+        kwh, celsius = house.history().reshape(-1, 15).mean(axis=1) / 4, house.conditions()[0]
+        tables += [rows_of("meter", f"SIM {i} {weather}", 15, kwh) for weather in WEATHER]
+        tables.append(rows_of("temperature", f"SIM {i} measured", 60, celsius[: house.outage_at]))
+        tables.append(rows_of("temperature", f"SIM {i} forecast", 60, celsius, -24 * HOUR))
+    # Without a link, a meter takes the only station that has reported so far.
+    config = {"series": {"* none": {"links": {"temperature": "none"}}}}
+    update = Forecaster(config, only=["meter"], models=["auto", "arima"]).feed(pl.concat(tables))
+    named = ((message.series.split(), message) for message in update.forecasts)
+    return {(int(i), weather, m.model): m.pickup for (_, i, weather), m in named}
 
 
-def simulate(outage_at, seed):
-    """The hourly temperature in °C, and each house's kW by the minute, by its outage's length."""
-    random, hours = np.random.default_rng(seed), np.arange(outage_at + 36)
-    drift = np.convolve(random.normal(0, 0.6, len(hours) + 47), np.ones(48), "valid")
-    celsius = -3 + 4 * np.cos((hours - 15) * np.pi / 12) + drift
-    quarters = np.arange(4 * len(hours)) / 4
-    busy = np.isin(quarters // 1 % 24, (6, 7, 18, 19, 20))
-    gallons = random.uniform(0.2, 0.9, len(quarters)) * (random.random(len(quarters)) < 0.3 * busy)
-    with TemporaryDirectory() as name:
-        folder = Path(name)
-        write_player(folder / "weather.csv", enumerate(celsius * 1.8 + 32))
-        write_player(folder / "water.csv", zip(quarters, gallons, strict=True))
-        text = MODEL.format(start=stamp(0), stop=stamp(len(hours)), folder=folder)
-        for length in (0, *LENGTHS):
-            cut = [(outage_at, "OUT_OF_SERVICE"), (outage_at + length, "IN_SERVICE")]
-            write_player(folder / f"service{length}.csv", [(0, "IN_SERVICE"), *cut * (length > 0)])
-            text += HOUSE.format(hours=length, folder=folder)
-        (folder / "houses.glm").write_text(text)
-        simulator = gridlabd.GridLabD()
-        simulator.set_working_directory(name)
-        if simulator.load(str(folder / "houses.glm")) or simulator.run():
-            raise SystemExit(f"GridLAB-D failed: {simulator.get_messages()}")
-        simulator.finalize()
-        loads = {
-            length: np.loadtxt(folder / f"load{length}.csv", delimiter=",", usecols=1)
-            for length in (0, *LENGTHS)
-        }
-    return celsius, loads
+def observe(house):
+    """[quantity, LENGTHS]: the simulated energy not served, 15-minute peak and duration.
 
-
-def forecast(celsius, kw, outage_at):
-    """Each model's last forecast before the outage."""
-    kwh = kw[: outage_at * 60].reshape(-1, 15).mean(axis=1) / 4
-    readings = pl.concat(
-        pl.DataFrame(
-            {
-                "kind": kind,
-                "series": "SIM_HOUSE",
-                "time": [START + timedelta(minutes=minutes * i) for i in range(len(values))],
-                "minutes": minutes,
-                "value": values,
-            }
-        )
-        for kind, minutes, values in (("temperature", 60, celsius[:outage_at]), ("meter", 15, kwh))
-    )
-    update = Forecaster(only=["meter"], models=["auto", "arima"]).feed(readings)
-    return {message.model: message for message in update.forecasts}
-
-
-def observe(loads, outage_at, hours):
-    """The simulated energy not served, 15-minute peak, duration, and energy that was made up.
-
-    The pick-up ends when the heating first switches off.
+    The pick-up ends when the heating first switches off, or a heat pump's resistance heaters do.
     """
-    start, end = outage_at * 60, (outage_at + hours) * 60
-    after, normal = loads[hours][end : end + 1440], loads[0][end : end + 1440]
-    minutes = 2 + np.argmax(after[2:] < after[2:10].max() / 2)
-    peak = after[: 15 * (1 + minutes // 15)].reshape(-1, 15).mean(axis=1).max()
-    return loads[0][start:end].sum() / 60, peak, minutes / 60, (after - normal).sum() / 60
+    loads, found = house.outages(LENGTHS), []
+    for hours in LENGTHS:
+        after = loads[hours][hours * 60 :]
+        minutes = 2 + np.argmax(np.append(after[2:], 0) < after[2:10].max() / 2)
+        quarters = after[: len(after) // 15 * 15].reshape(-1, 15).mean(axis=1)
+        peak = quarters[: 1 + minutes // 15].max()
+        found.append((loads[0][: hours * 60].sum() / 60, peak, minutes / 60))
+    return np.array(found).T
+
+
+def as_table(pickup):
+    """[value, q05 and q95; quantity; LENGTHS]."""
+    values = pickup.energy_kwh, pickup.peak_kw, pickup.duration_hours
+    lows = pickup.energy_q05, pickup.peak_q05, pickup.duration_q05
+    highs = pickup.energy_q95, pickup.peak_q95, pickup.duration_q95
+    return np.array([values, lows, highs])[:, :, np.array(LENGTHS) - 1]
+
+
+def print_house(house, simulated, auto, arima):
+    print(f"\nThe paper's house, with {house.heating}; simulated, and forecast")
+    table = np.stack((simulated, as_table(auto)[0], as_table(arima)[0]), axis=1).reshape(9, -1)
+    rows = [(f"{h}h", *(f"{x:.2f}" for x in own)) for h, own in zip(LENGTHS, table.T, strict=True)]
+    header = (name for what in ("kWh", "peak kW", "hours") for name in (what, "auto", "arima"))
+    print_table(("outage", *header), rows, 1)
+
+
+def error_cells(simulated, pickups):
+    value, low, high = np.array([as_table(pickup) for pickup in pickups]).swapaxes(0, 1)
+    errors, covered = np.abs(value / simulated - 1), (low <= simulated) & (simulated <= high)
+    for quantity in (1, 2):
+        own = errors[:, quantity]
+        shares = own.mean(), np.median(own), (own <= TOLERANCE).mean(), covered[:, quantity].mean()
+        yield from (f"{share:.0%}" for share in shares)
 
 
 def main():
-    options = argparse.ArgumentParser(description=__doc__)
-    options.add_argument("--days", type=int, default=14, help="of history before the outage")
-    options.add_argument("--hour", type=int, default=9, help="at which the outage starts")
-    options.add_argument("--seed", type=int, default=1, help="of the weather and the hot water")
-    arguments = options.parse_args()
-    outage_at = 24 * arguments.days + arguments.hour
-    celsius, loads = simulate(outage_at, arguments.seed)
-    for model, message in forecast(celsius, loads[0], outage_at).items():
-        ours, rows = message.pickup, []
-        for i, hours in enumerate(LENGTHS):
-            energy, peak, duration, made_up = observe(loads, outage_at, hours)
-            rows.append(
-                (
-                    f"{hours}h",
-                    *(f"{x:.1f}" for x in (energy, ours.energy_kwh[i], made_up, peak)),
-                    f"{ours.peak_kw[i]:.1f} ({ours.peak_q05[i]:.1f}-{ours.peak_q95[i]:.1f})",
-                    f"{duration:.2f}",
-                    f"{ours.duration_hours[i]:.2f} "
-                    f"({ours.duration_q05[i]:.2f}-{ours.duration_q95[i]:.2f})",
-                )
-            )
-        print(f"\nSimulated, beside {model} (90% interval)")
-        header = "outage", "lost kWh", model, "made up", "peak kW", model, "hours", model
-        print_table(header, rows, 1)
+    options = argparse.ArgumentParser(description=__doc__.split("\n")[0])
+    options.add_argument("--days", type=int, default=HISTORY_DAYS, help="of the paper's house")
+    options.add_argument("--hour", type=int, default=9, help="at which its outage starts")
+    options.add_argument("--seed", type=int, default=1, help="of its weather and hot water")
+    options.add_argument("--houses", type=int, default=32, help="how many other houses")
+    options.add_argument("--first", type=int, default=FIRST_UNSEEN, help="the first one's seed")
+    arguments, kinds = options.parse_args(), list(HEATING)
+    paper = House(kinds[0], arguments.seed, outage_hour=arguments.hour, days=arguments.days)
+    houses = [replace(paper, heating=heating) for heating in kinds]
+    seeds = range(arguments.first, arguments.first + arguments.houses)
+    houses += [House.drawn(kinds[seed % 2], seed) for seed in seeds]
+    ours, simulated = forecasts(houses), np.array([observe(house) for house in houses])
+    for i, house in enumerate(houses[: len(kinds)]):
+        print_house(house, simulated[i], ours[i, "measured", "auto"], ours[i, "measured", "arima"])
+    rows = []
+    for heating in kinds:
+        own = [i for i in range(len(kinds), len(houses)) if houses[i].heating == heating]
+        runs = [*((weather, "auto") for weather in WEATHER), ("measured", "arima")] if own else []
+        for weather, model in runs:
+            cells = error_cells(simulated[own], [ours[i, weather, model] for i in own])
+            rows.append((heating, model, weather, *cells))
+    print(f"\nThe relative errors on {arguments.houses} other houses")
+    measures = "median", f"within {TOLERANCE:.0%}", "q05-q95"
+    header = "peak: mean", *measures, "hours: mean", *measures
+    print_table(("heating", "model", "temperature", *header), rows, 3)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from multiprocessing import get_context
 import numpy as np
 
 from benchmarks.cases import find_cases, parser
-from benchmarks.meter import STEP, WEEK, Homes
+from benchmarks.meter_paper import STEP, WEEK, Homes
 from benchmarks.meter_peers import PER_DAY, STEPS, auto_arima
 from gridcast_models.experts.meter_arima import estimation, order
 from gridcast_schemas.kinds import KIND_CODES

@@ -11,6 +11,8 @@ from datetime import datetime
 import numpy as np
 
 from gridcast_models.core.arrays import Floats, Ints
+from gridcast_models.core.family import AUTO
+from gridcast_models.families.meter.recovery import metered_hours
 from gridcast_schemas import Forecast
 from gridcast_schemas.errors import InputError
 from gridcast_schemas.time import DAY, HOUR, to_instant, to_seconds
@@ -20,6 +22,7 @@ LONGEST_BRIDGE_HOURS = 72
 # Beside a reading of the last day, which counts as 1.
 _FORECAST_WEIGHT, _OLDER_WEIGHT = 2.0, 0.5
 _SMOOTHED_MINUTES = 60  # to either side
+_MOST_WEATHER_FACTOR = 4.0
 
 
 @dataclass(frozen=True)
@@ -61,13 +64,26 @@ def bridge(forecast: Forecast, trail: Trail | None, start: datetime) -> Outlook:
     used_kwh = np.concatenate(([0.0], use_kwh.cumsum()))
     totals = np.interp((within + hours * HOUR) / step, np.arange(len(used_kwh)), used_kwh)
     energy_kwh = totals[1:] - totals[0]
-    # As in the forecast: the day's peak whatever the hour, but at least the outage's mean power.
-    peak_kw = np.maximum(min(own.peak_kw), energy_kwh / hours[1:])
-    duration_hours = np.maximum(energy_kwh, 0.0) / np.where(peak_kw > 0, peak_kw, np.inf)
+    # As in the forecast: the same peak whatever the hour, but at least the outage's mean power.
+    if forecast.model == AUTO:
+        peak_kw = np.maximum(own.peak_kw, energy_kwh / hours[1:])
+        duration_hours = _recovery_hours(own, energy_kwh, peak_kw)
+    else:
+        peak_kw = np.maximum(min(own.peak_kw), energy_kwh / hours[1:])
+        duration_hours = np.maximum(energy_kwh, 0.0) / np.where(peak_kw > 0, peak_kw, np.inf)
     pickup = energy_kwh.tolist(), peak_kw.tolist(), duration_hours.tolist()
     return Outlook(
         to_instant(first * step), own.minutes, use_kwh.tolist(), own.outage_hours, *pickup
     )
+
+
+def _recovery_hours(own: Outlook, energy_kwh: Floats, peak_kw: Floats) -> Floats:
+    """By the physics of `auto`, times what the weather made of the forecast's own durations."""
+    before = metered_hours(np.array(own.energy_kwh, float), np.array(own.peak_kw, float))
+    factors = np.divide(own.duration_hours, before, out=np.ones(len(before)), where=before > 0)
+    factors = np.clip(factors, 1 / _MOST_WEATHER_FACTOR, _MOST_WEATHER_FACTOR)
+    hours: Floats = np.maximum.accumulate(factors * metered_hours(energy_kwh, peak_kw))
+    return hours
 
 
 def _expected(forecast: Forecast, trail: Trail | None, wanted: Ints) -> Floats:

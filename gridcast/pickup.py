@@ -15,6 +15,7 @@ from msgspec import Struct
 from gridcast.bridging import Outlook
 from gridcast.outage_timing import Timing
 from gridcast_models.core.arrays import Floats
+from gridcast_models.core.family import AUTO
 from gridcast_schemas import Forecast
 from gridcast_schemas.config import matches
 from gridcast_schemas.config.meter import MeterConfig
@@ -25,7 +26,7 @@ LONGEST_OUTAGE_HOURS = 12
 LONGEST_WAIT_HOURS = 24
 _MINUTES = 5
 _PER_HOUR = 60 // _MINUTES
-# No pick-up lasts longer than its outage, so this many steps hold the latest stage's.
+# These steps hold the latest stage's pick-up, even if it lasts as long as its outage did.
 _HOURS = np.arange((2 * LONGEST_WAIT_HOURS + LONGEST_OUTAGE_HOURS + 1) * _PER_HOUR) / _PER_HOUR
 
 
@@ -71,8 +72,10 @@ class Plan(Struct, frozen=True):
 
 
 class _Home:
-    def __init__(self, outlook: Outlook, restoration: datetime, outage_hours: float) -> None:
-        self._outlook, self._outage_hours = outlook, outage_hours
+    def __init__(
+        self, outlook: Outlook, restoration: datetime, outage_hours: float, cools: bool
+    ) -> None:
+        self._outlook, self._outage_hours, self._cools = outlook, outage_hours, cools
         self._ahead_hours = (restoration - outlook.origin) / timedelta(hours=1)
         self.energy_kwh = self._after(self._outlook.energy_kwh, 0)
 
@@ -87,10 +90,19 @@ class _Home:
         """Add the load above normal of a restoration at step `start`. Returns where it ends."""
         hours = self._outage_hours + _HOURS[start]
         peak_kw = np.interp(hours, self._outlook.outage_hours, self._outlook.peak_kw)
-        steps = math.ceil(self._after(self._outlook.duration_hours, start) * _PER_HOUR - 1e-6)
+        steps = math.ceil(self._duration_hours(start) * _PER_HOUR - 1e-6)
         end = min(start + max(steps, 0), len(_HOURS))
         extra_kw[start:end] += np.maximum(peak_kw - normal_kw[start:end], 0.0)
         return end
+
+    def _duration_hours(self, start: int) -> float:
+        """Beyond the longest outage, a house that has cooled adds only what its last hour did."""
+        own, pro_rata = self._outlook, self._after(self._outlook.duration_hours, start)
+        beyond = self._outage_hours + _HOURS[start] - own.outage_hours[-1]
+        if not self._cools or beyond <= 0:
+            return pro_rata
+        before, last = own.duration_hours[-2:]
+        return min(pro_rata, float(last + beyond * max(last - before, 0.0)))
 
     def _after(self, totals: Sequence[float], start: int) -> float:
         """What grows with the outage, for one that lasts until a step: pro rata beyond the last."""
@@ -156,7 +168,7 @@ def plan_restoration(
     switches: dict[str, list[_Home]] = {}
     for forecast in forecasts:
         owners = (n for n, globs in (transformers or {}).items() if among(forecast.series, globs))
-        home = _Home(timing.outlook(forecast), restoration, outage_hours)
+        home = _Home(timing.outlook(forecast), restoration, outage_hours, forecast.model == AUTO)
         switches.setdefault(next(owners, forecast.series), []).append(home)
     lost_kwh = {name: sum(home.energy_kwh for home in homes) for name, homes in switches.items()}
 

@@ -110,9 +110,12 @@ def test_format_2_opens_whole_with_its_faults_under_way(tmp_path, caplog):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_model_goes_on_as_it_did_in_the_release(family):
-    forecaster = Forecaster(
-        EVERY_MODEL / "gridcast.toml", only=[family], state=EVERY_MODEL / "simulated.state"
+    config = load_config(EVERY_MODEL / "gridcast.toml")
+    # The release had no prior, which has no state and corrects the meters' `auto` at once.
+    config = msgspec.structs.replace(
+        config, meter=msgspec.structs.replace(config.meter, prior=False)
     )
+    forecaster = Forecaster(config, only=[family], state=EVERY_MODEL / "simulated.state")
     update = forecaster.feed(pl.read_parquet(EVERY_MODEL / "next-readings.parquet"))
     order = "series", "model", "origin", "time"
     found = update.to_frame(["1h", "4h", "12h", "24h"]).sort(order)

@@ -60,6 +60,7 @@ class Block:
     pickup: dict[str, Floats] | None = None
     # Any other fields of `Forecast`, per series. They hold plain Python values.
     fields: list[dict[str, Any]] | None = None
+    features: Array | None = None  # a row per series, from which a prior can be fitted
     variant: str = ""  # ends the ids of forecasts whose origin has, or may get, another
 
 

@@ -1,13 +1,14 @@
 """Finds families and models by name. Only `select_models` imports any model."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from pkgutil import resolve_name
 
 from gridcast_models.core.family import AUTO, Family
 from gridcast_schemas import Config
 from gridcast_schemas.errors import ConfigError, suggest
+from gridcast_schemas.prior import Prior, read_prior
 
 ENTRY_POINTS = "gridcast.models"
 
@@ -21,6 +22,7 @@ class Selection:
     # Users' and stock models: the factories of those that run, and the members of `auto`.
     factories: dict[str, Callable[[], object]]
     in_auto: tuple[str, ...]
+    priors: dict[str | bool, Prior] = field(default_factory=dict)  # by the meters' setting
 
 
 def get_family(name: str) -> Family:
@@ -52,7 +54,20 @@ def select_models(name: str, config: Config, models: Sequence[str] | None = None
             factories[model] = find_factory(sources[model], f"[models.{model}]")
         if model in config.models:
             _try_factory(factories[model], f"[models.{model}]")
-    return Selection(family, published, factories, tuple(in_auto))
+    priors = _read_priors(config) if name == "meter" else {}
+    return Selection(family, published, factories, tuple(in_auto), priors)
+
+
+def _read_priors(config: Config) -> dict[str | bool, Prior]:
+    """Before any reading, so that a bad file stops the start and a later change does no harm."""
+    from gridcast_models.experts.meter_prior.correction import arranged_weights
+
+    sites = [config, *(config.overridden((glob,)) for glob in config.series)]
+    settings = {site.meter.prior for site in sites}
+    priors = {setting: prior for setting in settings if (prior := read_prior(setting))}
+    for prior in priors.values():
+        arranged_weights(prior)
+    return priors
 
 
 def find_factory(source: str, owner: str) -> Callable[[], object]:

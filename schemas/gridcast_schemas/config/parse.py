@@ -212,7 +212,17 @@ def _with_paths_from(folder: Path, config: Config) -> Config:
     for table in tables:
         if (key := PATH_KEYS.get(table["type"], "")) and key in table:
             table[key] = str(folder / expanduser(table[key]))  # noqa: PTH111
-    return msgspec.structs.replace(config, sources=tuple(tables))
+
+    def placed(meter: dict[str, Any]) -> dict[str, Any]:
+        named = isinstance(prior := meter.get("prior"), str)
+        return meter | {"prior": str(folder / expanduser(str(prior)))} if named else meter  # noqa: PTH111
+
+    meter = type(config.meter)(**placed(msgspec.structs.asdict(config.meter)))
+    series = {
+        glob: table | {"meter": placed(table["meter"])} if "meter" in table else table
+        for glob, table in config.series.items()
+    }
+    return msgspec.structs.replace(config, sources=tuple(tables), meter=meter, series=series)
 
 
 def _subsections(section: type[Section]) -> dict[str, type[Section]]:

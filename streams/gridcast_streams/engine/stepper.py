@@ -49,6 +49,7 @@ def narrow_block(block: Block, keep: Ints) -> Block:
         columns={name: column[keep] for name, column in block.columns.items()},
         pickup=block.pickup and {name: column[keep] for name, column in block.pickup.items()},
         fields=block.fields and [block.fields[i] for i in places],
+        features=None if block.features is None else block.features[keep],
     )
 
 

@@ -68,19 +68,24 @@ def test_the_pickup_is_consistent_whatever_the_readings(pattern, minutes):
             (p.duration_q05, p.duration_hours, p.duration_q95),
         ):
             assert (np.diff([low, value, high], axis=0) >= 0).all()
+        if message.model == "auto":
+            assert (np.diff(p.duration_hours) >= 0).all() and p.duration_q05[0] >= 0
+            assert (np.array(p.peak_kw) >= np.divide(p.energy_kwh, p.outage_hours) - 1e-4).all()
+            continue
         made_up = np.multiply(p.duration_hours, p.peak_kw)
         np.testing.assert_allclose(
             made_up, np.maximum(p.energy_kwh, 0), rtol=1e-3, atol=1e-3 + 1e-4 * max(p.peak_kw)
         )
 
 
-def test_the_peak_is_in_kw_and_the_duration_is_the_energy_over_it():
+def test_the_peak_is_in_kw_and_the_papers_duration_is_the_energy_over_it():
     day = np.full(96, 0.5)
     day[76] = 2.0
-    message = Run("meter").feed(series("meter", np.tile(day, 9))).messages()[-1]
-    assert message.pickup.peak_kw == [8.0] * 12
-    assert message.pickup.energy_kwh[3] == pytest.approx(8.0, rel=0.03)
-    assert message.pickup.duration_hours[3] == pytest.approx(1.0, rel=0.03)
+    messages = Run("meter", ["auto", "arima"]).feed(series("meter", np.tile(day, 9))).messages()
+    arima, auto = messages[9 * 96 - 1].pickup, messages[-1].pickup
+    assert arima.peak_kw == auto.peak_kw == [8.0] * 12
+    assert auto.energy_kwh[3] == pytest.approx(8.0, rel=0.03)
+    assert arima.duration_hours[3] == pytest.approx(1.0, rel=0.05)
 
 
 def test_the_peaks_autoregression_is_a_ridge_towards_the_weeks_mean():

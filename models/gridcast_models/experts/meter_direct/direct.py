@@ -13,7 +13,7 @@ from operator import itemgetter
 import numpy as np
 
 from gridcast_models.core.arrays import Array, Floats, Ints, compiled
-from gridcast_models.core.loops import Fields
+from gridcast_models.core.loops import Fields, part
 from gridcast_models.core.state import RowArrays, State
 from gridcast_models.experts.meter_direct.profile import Shapes
 from gridcast_models.families.meter.anchors import ANCHORS, ENTRIES, MEAN, Outcomes, Spans
@@ -57,6 +57,12 @@ _OUTLIER_ERRORS, _LONG_SQUARED = 3, 4
 
 _STATE = itemgetter("grams", "coefficients", "usual", "inputs", "bases")
 Ahead = tuple[Floats, Shapes, Weather]  # what varies by lead, the ARIMA's forecast first
+
+
+@part
+def level_scale(level: Array) -> float:
+    """The root that a meter's inputs and errors are shares of."""
+    return float(np.sqrt(0.5 * (level["mean_day"] ** 2 + level["mean_week"] ** 2)) + _LEAST_ROOT)
 
 
 @compiled
@@ -113,7 +119,7 @@ def _predict(
     for i in range(len(levels)):
         row, station, level = rows[i], stations[i], levels[i]
         floor, base = level.floor, level.mean_day
-        scale = np.sqrt(0.5 * (base**2 + level.mean_week**2)) + _LEAST_ROOT
+        scale = level_scale(level)
         now.last, now.typical_hour = level.last - base, level.typical_hour - base
         now.typical_4_hours = level.typical_4_hours - base
         now.typical_day, now.one = level.typical_day - base, 0.5 * base

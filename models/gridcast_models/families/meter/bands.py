@@ -22,9 +22,9 @@ from gridcast_schemas.forecasts import Pickup
 
 _VALUE, _Q05, _Q95 = 0, 1, 4  # among the five bands
 _SPREAD = 2  # its place in `waiting`, after INTERVAL and MEAN
-_PICKUP_FIELDS = Pickup.__struct_fields__[1:]
+PICKUP_FIELDS = Pickup.__struct_fields__[1:]
 # Where each quantity is among those fields. Its q05 and q95 follow it.
-_ENERGY, _PEAK, _DURATION = map(_PICKUP_FIELDS.index, ("energy_kwh", "peak_kw", "duration_hours"))
+ENERGY, PEAK, DURATION = map(PICKUP_FIELDS.index, ("energy_kwh", "peak_kw", "duration_hours"))
 _LEAST_PEAK_SHARE = 0.25  # of the peak, that its q05 counts for in the duration's q95
 # Usual errors in units of the spread, counted as a day's experience.
 _FRESH_TRACKS = [
@@ -38,7 +38,7 @@ _STATE = itemgetter("tracks", "waiting", "score", "pending")
 
 
 @part
-def _rounded(value: float) -> float:
+def rounded(value: float) -> float:
     # Adding zero turns −0.0 into 0.0.
     return float(np.rint(value * 1e4) / 1e4 + 0.0)
 
@@ -87,13 +87,25 @@ def _bands(
         for lead in range(steps):
             roots[lead] = np.sqrt(max(paths[i, lead] - floor, 0.0))
         for lead in range(steps):
-            bands[i, _VALUE, lead] = _rounded(max(paths[i, lead], floor))
+            bands[i, _VALUE, lead] = rounded(max(paths[i, lead], floor))
         for band in range(1, 5):
             _offsets(track, INTERVAL, band, levels[i].spread, spans, offsets)
             for lead in range(steps):
-                bands[i, band, lead] = _rounded(floor + max(roots[lead] + offsets[lead], 0.0) ** 2)
+                bands[i, band, lead] = rounded(floor + max(roots[lead] + offsets[lead], 0.0) ** 2)
         for j in range(3):
-            current[i, j] = _rounded(np.float64(scores[rows[i], j]))
+            current[i, j] = rounded(np.float64(scores[rows[i], j]))
+
+
+@part
+def duration_band(energy: Fields, shorter: float, longer: float) -> tuple[float, float]:
+    """The duration's distances from its q05 and its q95, as kWh.
+
+    The errors of the `energy` (its value, q05 and q95) are taken to be independent of the others,
+    which make the duration `shorter` and `longer` by these shares.
+    """
+    (value, low, high), lost = energy, max(energy[0], 0.0)
+    less = np.sqrt((value - low) ** 2 + (lost * shorter) ** 2)
+    return less, np.sqrt((max(high, 0.0) - lost) ** 2 + (lost * longer) ** 2)
 
 
 @compiled
@@ -101,7 +113,7 @@ def _pickup(
     tracks: Array, peaks: Array, rows: Ints, bands: Floats, levels: Array, hours: Spans, out: Floats
 ) -> None:
     per_hour, table = bands.shape[2] // HORIZON_HOURS, np.empty((len(out), HORIZON_HOURS))
-    below, above, cells = table[_ENERGY + 1], table[_ENERGY + 2], table.reshape(-1)
+    below, above, cells = table[ENERGY + 1], table[ENERGY + 2], table.reshape(-1)
     for i in range(len(rows)):
         row, floor, energy = rows[i], levels[i].floor, 0.0
         _offsets(tracks[row], MEAN, _Q05, levels[i].spread, hours, below)
@@ -110,30 +122,28 @@ def _pickup(
         for hour in range(HORIZON_HOURS):
             for t in range(per_hour):
                 energy += path[hour * per_hour + t]
-            table[_ENERGY, hour] = energy
+            table[ENERGY, hour] = energy
         usual, least, most = peaks[row, _VALUE], peaks[row, _Q05], peaks[row, _Q95]
         # The shares by which the peak's errors make the duration shorter and longer.
         shorter, longer = 0.0, 0.0
         if usual > 0:
             shorter, longer = 1 - usual / most, usual / max(least, _LEAST_PEAK_SHARE * usual) - 1
         for hour in range(HORIZON_HOURS):
-            energy, count = table[_ENERGY, hour], (hour + 1) * per_hour
+            energy, count = table[ENERGY, hour], (hour + 1) * per_hour
             middle = np.sqrt(max(energy / count - floor, 0.0))
             low = min(count * (floor + max(middle + below[hour], 0.0) ** 2), energy)
             high = max(count * (floor + (middle + above[hour]) ** 2), energy)
             # A home that has woken up draws at least what it would have drawn anyway.
             peak = max(usual, energy / (hour + 1))
             per_kw, lost = 1 / peak if peak >= 1e-4 else 0.0, max(energy, 0.0)
-            # The errors of the energy and of the peak are taken to be independent.
-            less = np.sqrt((energy - low) ** 2 + (lost * shorter) ** 2)
-            more = np.sqrt((max(high, 0.0) - lost) ** 2 + (lost * longer) ** 2)
+            less, more = duration_band((energy, low, high), shorter, longer)
             below[hour], above[hour] = low, high
-            table[_PEAK, hour], table[_DURATION, hour] = peak, lost * per_kw
-            table[_PEAK + 1, hour], table[_PEAK + 2, hour] = least, max(most, peak)
-            table[_DURATION + 1, hour] = max(lost - less, 0.0) * per_kw
-            table[_DURATION + 2, hour] = (lost + more) * per_kw
+            table[PEAK, hour], table[DURATION, hour] = peak, lost * per_kw
+            table[PEAK + 1, hour], table[PEAK + 2, hour] = least, max(most, peak)
+            table[DURATION + 1, hour] = max(lost - less, 0.0) * per_kw
+            table[DURATION + 2, hour] = (lost + more) * per_kw
         for cell in range(len(cells)):
-            cells[cell] = _rounded(cells[cell])
+            cells[cell] = rounded(cells[cell])
         for field in range(len(out)):
             for hour in range(HORIZON_HOURS):
                 out[field, i, hour] = table[field, hour]
@@ -184,11 +194,14 @@ class Bands:
         _bands(_STATE(self.arrays), rows, paths, levels, self._spans, out)
         return out
 
-    def pickup(self, rows: Ints, bands: Floats, levels: Array, peaks: Array) -> dict[str, Floats]:
-        """The energy not served, the peak, and the duration: their ratio (equation 3)."""
-        out = np.empty((len(_PICKUP_FIELDS), len(rows), HORIZON_HOURS))
+    def pickup(self, rows: Ints, bands: Floats, levels: Array, peaks: Array) -> Floats:
+        """The energy not served, the peak, and the duration: their ratio (equation 3).
+
+        The table is [PICKUP_FIELDS, meters, outages].
+        """
+        out = np.empty((len(PICKUP_FIELDS), len(rows), HORIZON_HOURS))
         _pickup(self.arrays["tracks"], peaks, rows, bands, levels, self._hours, out)
-        return dict(zip(_PICKUP_FIELDS, out, strict=True))
+        return out
 
     def record(self, rows: Ints, entries: Ints, block: Block, levels: Array) -> None:
         _record(

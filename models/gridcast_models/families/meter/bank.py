@@ -13,16 +13,17 @@ from gridcast_models.core.family import AUTO
 from gridcast_models.core.registry import Selection
 from gridcast_models.core.state import RowArrays, Rows, State, dump_parts, load_parts
 from gridcast_models.experts.meter_arima.arima import Arima
-from gridcast_models.experts.meter_direct.direct import Direct
-from gridcast_models.experts.meter_direct.profile import Profile
 from gridcast_models.families.meter import HORIZON_HOURS
 from gridcast_models.families.meter.anchors import INTERVAL, Anchors, Outcomes
-from gridcast_models.families.meter.bands import Bands
+from gridcast_models.families.meter.auto import Auto
+from gridcast_models.families.meter.bands import PICKUP_FIELDS, Bands
 from gridcast_models.families.meter.flags import FLAGS, NO_TEMPERATURE, OUTLIER
 from gridcast_models.families.meter.levels import Levels
 from gridcast_models.families.meter.peaks import Peaks
 from gridcast_models.families.meter.plugins import Flags, MeterPlugins
+from gridcast_models.families.meter.recovery import recover
 from gridcast_models.families.meter.sites import DeclaredOutages, SiteInputs, Sites
+from gridcast_models.families.meter.weather import Weather
 from gridcast_models.families.meter.window import Outages, read_windows
 from gridcast_schemas.config import SiteConfig
 
@@ -39,7 +40,8 @@ class _Step(NamedTuple):
     levels: Array
     outcomes: Outcomes
     flags: Ints
-    weather_flags: Ints
+    weather: Weather
+    features: Array
     plugin_flags: Flags
 
 
@@ -76,7 +78,7 @@ class MeterBank:
         self._sites, self._outages = Sites(minutes), DeclaredOutages(minutes)
         self._clock = RowArrays(phase=((), np.int32, 0), refitted=((), np.int32, -(2**30)))
         self._anchors, self._levels, self._peaks = Anchors(self._per_hour), Levels(), Peaks()
-        self._profile, self._direct = Profile(self._per_hour), Direct(self._anchors.spans)
+        self._auto = Auto(self._sites, self._anchors.spans, selection.priors)
         self._arimas = {"arima": Arima(self._per_hour, exogenous=False)}
         if "arimax" in published:
             self._arimas["arimax"] = Arima(self._per_hour, exogenous=True)
@@ -86,8 +88,7 @@ class MeterBank:
             "anchors": self._anchors.arrays,
             "levels": self._levels.arrays,
             "peaks": self._peaks.arrays,
-            "profile": self._profile.arrays,
-            "direct": self._direct.arrays,
+            **self._auto.arrays,
             **{model: arima.arrays for model, arima in self._arimas.items()},
             **{f"{model}/bands": bands.arrays for model, bands in self._bands.items()},
         }
@@ -95,6 +96,7 @@ class MeterBank:
 
     def open(self, rows: Ints, series: Sequence[str], sites: Sequence[SiteConfig]) -> None:
         self._sites.open(rows, sites)
+        self._auto.open(rows, self._sites.named)
         if self._plugins:
             self._plugins.open(rows, series, sites)
         for arrays in self._state.values():
@@ -115,8 +117,8 @@ class MeterBank:
             day.flags[tick.screened] = OUTLIER
         levels, outcomes = self._levels.measure(day), self._anchors.settle(day, phases)
         paths = {name: arima.step(day, sites, levels) for name, arima in self._arimas.items()}
-        ahead = paths["arima"], self._profile.step(day, sites, levels), sites.weather
-        paths[AUTO] = self._direct.step(day, phases, outcomes, levels, ahead)
+        learning = phases, outcomes, levels
+        paths[AUTO], features = self._auto.step(tick, sites, day, learning, paths["arima"])
         paths["persistence"] = tick.last.round(4).repeat(steps).reshape(len(rows), -1)
         if "yesterday" in self._bands:
             before = np.ascontiguousarray(day.values[:, :steps])
@@ -125,21 +127,27 @@ class MeterBank:
         plugin_flags = self._plugins.step(tick, actuals, paths) if self._plugins else {}
         for bands in self._bands.values():
             bands.learn(rows, outcomes, levels)
-        weather_flags = (NO_TEMPERATURE * ~sites.weather.known)[sites.weather.row]
-        self._step = _Step(paths, levels, outcomes, day.flags, weather_flags, plugin_flags)
+        self._step = _Step(
+            paths, levels, outcomes, day.flags, sites.weather, features, plugin_flags
+        )
 
     def forecast(self, tick: Tick) -> Output:
         step, rows, peaks, blocks = self._step, tick.rows, self._peaks.arrays["forecast_kw"], []
         origins, baseline = (tick.slots + 1) * (self._minutes * 60), step.paths["persistence"]
+        weather_flags = (NO_TEMPERATURE * ~step.weather.known)[step.weather.row]
         for model, calibrated in self._bands.items():
             bands, scores = calibrated.around(rows, step.paths[model], step.levels)
-            bits = step.flags | step.weather_flags if model in _WITH_TEMPERATURE else step.flags
+            bits = step.flags | weather_flags if model in _WITH_TEMPERATURE else step.flags
             flags = [FLAGS[code] for code in bits.tolist()]
             if model in step.plugin_flags:
                 flags = [a + b for a, b in zip(flags, step.plugin_flags[model], strict=True)]
             given = model, self._minutes, tick.series, origins, tick.values
             block = Block(*given, bands, baseline, scores, flags)
-            block.pickup = calibrated.pickup(rows, bands, step.levels, peaks)
+            pickup = calibrated.pickup(rows, bands, step.levels, peaks)
+            if model == AUTO:
+                recover(pickup, rows, self._peaks.fields, step.weather[:3])
+                block.features = step.features
+            block.pickup = dict(zip(PICKUP_FIELDS, pickup, strict=True))
             block.fields = self._explain(model, rows) if tick.explain else None
             blocks.append(block)
         return Output(blocks)
@@ -170,7 +178,8 @@ class MeterBank:
         return unclaimed.union(*each or ())
 
     def _parts(self, rows: Ints) -> dict[str, Rows]:
-        return {name: Rows(arrays, rows) for name, arrays in self._state.items()}
+        parts = self._state | self._auto.drivers()
+        return {name: Rows(arrays, rows) for name, arrays in parts.items()}
 
     def _refit(self, tick: Tick, sites: SiteInputs, outages: Outages, phases: Ints) -> None:
         refitted, per_hour = self._clock["refitted"], self._per_hour
@@ -179,6 +188,7 @@ class MeterBank:
             part = slice(start, start + _WEEKS_AT_ONCE)
             week = read_windows(tick, outages, due[part], per_hour, hours=7 * 24)
             self._levels.refit(week)
+            self._auto.week.refit(week)
             self._peaks.refit(week, sites.local_slots[due[part]])
             for arima in self._arimas.values():
                 arima.refit(week, sites, due[part], weekly[part])

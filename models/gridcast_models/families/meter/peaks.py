@@ -13,7 +13,7 @@ from gridcast_models.families.meter.window import Windows
 from gridcast_models.parts.calibrator import update_track
 from gridcast_models.parts.ridge import accumulate, solve_ridge
 
-LAGS, _DAYS = 7, 28
+LAGS, _DAYS, _RECENT_DAYS = 7, 28, 14
 _RIDGE = 2.0
 _LARGEST_EXCESS = 2.0  # over the usual peak, in multiples of it, that a day counts for
 _FOLLOW, _RATE = 0.05, 0.02  # of `update_track`
@@ -41,6 +41,16 @@ def autoregress(peaks: Floats) -> float:
     for lag in range(LAGS):
         mean += extra[lag] * peaks[size - 1 - lag]
     return max(mean, 0.0)
+
+
+@part
+def highest_peak(peaks: Array, today: int) -> float:
+    """Of the last fortnight's days, in one meter's ring of them; 0 if there is none."""
+    highest = 0.0
+    for day in range(today - _RECENT_DAYS, today):
+        if peaks[day % _DAYS] > highest:
+            highest = peaks[day % _DAYS]
+    return highest
 
 
 @compiled
@@ -87,6 +97,10 @@ class Peaks:
             track=((6,), np.float32, _FRESH_TRACK),
             forecast_kw=((5,), np.float32, 0),  # the value and the four quantiles
         )
+
+    @property
+    def fields(self) -> tuple[Array, Array, Array]:
+        return self.arrays["peaks_kw"], self.arrays["day"], self.arrays["forecast_kw"]
 
     def refit(self, week: Windows, local_slots: Ints) -> None:
         arrays = self.arrays

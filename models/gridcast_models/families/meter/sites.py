@@ -5,17 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridcast_models.core.arrays import Bools, Ints
+from gridcast_models.core.arrays import Bools, Floats, Ints
 from gridcast_models.core.bank import Tick
 from gridcast_models.core.context import ContextSeries
 from gridcast_models.core.state import RowArrays
-from gridcast_models.families.meter.weather import Weather, read_weather
+from gridcast_models.families.meter.daylight import CLOCK, SUN, daylight
+from gridcast_models.families.meter.weather import Weather, distinct_origins, read_weather
 from gridcast_models.families.meter.window import Outages
 from gridcast_models.parts.calendar import SATURDAY, site_calendar
 from gridcast_schemas.commands import Outage
 from gridcast_schemas.config import SiteConfig
+from gridcast_schemas.config.section import split_series_name
 from gridcast_schemas.time import DAY, to_seconds
 
+IRRADIANCE = "irradiance"
+# Series of context, and each meter's among them.
+Stations = tuple[list[ContextSeries | None], Ints]
+
+_Groups = Sequence[tuple[SiteConfig, Ints | slice]]
 _NO_SPANS = np.empty((0, 2), np.int64)
 
 
@@ -26,6 +33,8 @@ class SiteInputs(NamedTuple):
     weekends: Bools  # [meters, 3]: whether yesterday, today and tomorrow are of the weekend
     full_search: Bools
     weather: Weather
+    daylight: Floats  # [meters, SUN and CLOCK]
+    priors: list[tuple[str | bool, Ints]]  # each site's setting, and its meters in the tick
 
 
 class Sites:
@@ -35,36 +44,64 @@ class Sites:
         self._step = minutes * 60
         self._sites: list[SiteConfig] = []
         self._codes: dict[int, int] = {}
+        self.named: set[str] = set()  # the `inputs` of any site
         self._rows = RowArrays(site=((), np.int64, 0))
 
     def open(self, rows: Ints, sites: Sequence[SiteConfig]) -> None:
         for site in sites:
             if self._codes.setdefault(id(site), len(self._sites)) == len(self._sites):
                 self._sites.append(site)
+                self.named.update(site.meter.inputs)
         self._rows.open(rows)
         self._rows["site"][rows] = [self._codes[id(site)] for site in sites]
 
     def inputs(self, tick: Tick) -> SiteInputs:
-        count, known = len(tick.rows), tick.context.kinds.get("temperature", {})
-        local, station = np.empty((2, count), np.int64)
+        count, step, groups = len(tick.rows), self._step, self._grouped(tick.rows)
+        local, light = np.empty(count, np.int64), np.empty((count, len(SUN) + len(CLOCK)))
         full_search, weekends = np.empty(count, np.bool_), np.empty((count, 3), np.bool_)
-        stations: dict[ContextSeries | None, int] = {}
-        for site, at in self._grouped(tick.rows):
-            calendar = site_calendar(site)
-            local[at] = calendar.local(tick.slots[at] * self._step) // self._step
-            days = local[at, None] * self._step // DAY + np.arange(-1, 2)
+        for site, at in groups:
+            calendar, slots = site_calendar(site), tick.slots[at]
+            local[at] = calendar.local(slots * step) // step
+            days = local[at, None] * step // DAY + np.arange(-1, 2)
             weekends[at] = calendar.week_classes(days) >= SATURDAY
             full_search[at] = site.meter.order_search == "full"
-            if len(known) > 1 and "temperature" not in site.links:
-                names = map(tick.series.__getitem__, np.arange(count)[at].tolist())
+            _, origins, index = distinct_origins(np.zeros_like(slots), 1, slots, step)
+            clocks = zip(origins.tolist(), calendar.local(origins).tolist(), strict=True)
+            light[at] = np.array([daylight(site.position(), *clock) for clock in clocks])[index]
+        weather = read_weather(*self._stations(tick, "temperature", groups), tick.slots, step)
+        priors = [(site.meter.prior, np.arange(count)[at]) for site, at in groups]
+        return SiteInputs(local, weekends, full_search, weather, light, priors)
+
+    def drivers(self, tick: Tick) -> dict[str, Stations]:
+        """The irradiance, and then the `inputs` by name. A meter without one has -1 for it."""
+        sunny = bool(tick.context.kinds.get(IRRADIANCE))
+        if not sunny and not self.named:
+            return {}
+        groups, found = self._grouped(tick.rows), {}
+        if sunny:
+            stations, station = self._stations(tick, IRRADIANCE, groups)
+            known = np.array([source is not None for source in stations])
+            found[IRRADIANCE] = stations, np.where(known[station], station, -1)
+        for name in sorted(self.named):
+            station = np.full(len(tick.rows), -1)
+            for site, at in groups:
+                station[at] = 0 if name in site.meter.inputs else -1
+            found[name] = [tick.context.get(*split_series_name(name))], station
+        return found
+
+    def _stations(self, tick: Tick, kind: str, groups: _Groups) -> Stations:
+        known, station = tick.context.kinds.get(kind, {}), np.empty(len(tick.rows), np.int64)
+        stations: dict[ContextSeries | None, int] = {}
+        for site, at in groups:
+            if len(known) > 1 and kind not in site.links:
+                names = map(tick.series.__getitem__, np.arange(len(station))[at].tolist())
                 station[at] = [stations.setdefault(known.get(n), len(stations)) for n in names]
             else:
-                shared = tick.context.resolve("temperature", "", site.links)
+                shared = tick.context.resolve(kind, "", site.links)
                 station[at] = stations.setdefault(shared, len(stations))
-        weather = read_weather(list(stations), station, tick.slots, self._step)
-        return SiteInputs(local, weekends, full_search, weather)
+        return list(stations), station
 
-    def _grouped(self, rows: Ints) -> Sequence[tuple[SiteConfig, Ints | slice]]:
+    def _grouped(self, rows: Ints) -> _Groups:
         if len(self._sites) == 1:
             return [(self._sites[0], slice(None))]
         codes = self._rows["site"][rows]

@@ -16,7 +16,7 @@ from gridcast_schemas.time import HOUR
 PAST_HOURS = 7 * 24 + 1
 _HOURS = PAST_HOURS + HORIZON_HOURS + 1
 _BELIEVED = VARIABLES["temperature"]
-_HEAT_BELOW_C, _COOL_ABOVE_C = 16.0, 18.0
+HEAT_BELOW_C, _COOL_ABOVE_C = 16.0, 18.0
 _BASE_DEGREES = 5.0  # stand for the use that does not depend on the weather
 
 
@@ -54,7 +54,7 @@ def _complete(weather: Fields, origins: Ints, step: int) -> None:
 
         heat_day = cool_day = week = 0.0
         for t in range(1, PAST_HOURS):
-            heat, cool = max(_HEAT_BELOW_C - hourly[t], 0.0), max(hourly[t] - _COOL_ABOVE_C, 0.0)
+            heat, cool = max(HEAT_BELOW_C - hourly[t], 0.0), max(hourly[t] - _COOL_ABOVE_C, 0.0)
             week += heat + cool
             if t >= PAST_HOURS - 24:
                 heat_day, cool_day = heat_day + heat, cool_day + cool
@@ -64,25 +64,30 @@ def _complete(weather: Fields, origins: Ints, step: int) -> None:
         heat = cool = 0.0
         for lead in range(heating.shape[1]):
             then = hourly[PAST_HOURS + (origins[row] % HOUR + lead * step) // HOUR]
-            heat += max(_HEAT_BELOW_C - then, 0.0)
+            heat += max(HEAT_BELOW_C - then, 0.0)
             cool += max(then - _COOL_ABOVE_C, 0.0)
             heating[row, lead] = (heat / (lead + 1) - heat_day) / usual
             cooling[row, lead] = (cool / (lead + 1) - cool_day) / usual
+
+
+def distinct_origins(source: Ints, count: int, slots: Ints, step: int) -> tuple[Ints, Ints, Ints]:
+    """The distinct pairs of one of `count` sources and an origin, and each meter's among them."""
+    keys = slots * count + source
+    if len(keys) == 1 or (keys == keys[0]).all():
+        distinct, index = keys[:1], np.zeros(len(keys), np.int64)
+    else:
+        distinct, index = np.unique(keys, return_inverse=True)
+    return distinct % count, (distinct // count + 1) * step, index
 
 
 def read_weather(
     stations: Sequence[ContextSeries | None], station: Ints, slots: Ints, step: int
 ) -> Weather:
     """`station` indexes `stations`, with an item per meter, as `slots` has."""
-    keys = slots * len(stations) + station
-    if len(keys) == 1 or (keys == keys[0]).all():
-        distinct, index = keys[:1], np.zeros(len(keys), np.int64)
-    else:
-        distinct, index = np.unique(keys, return_inverse=True)
-    origins = (distinct // len(stations) + 1) * step
+    distinct, origins, index = distinct_origins(station, len(stations), slots, step)
     temperatures = np.empty((len(distinct), _HOURS))
-    for row, (key, origin) in enumerate(zip(distinct.tolist(), origins.tolist(), strict=True)):
-        source, start = stations[key % len(stations)], (origin // HOUR - PAST_HOURS) * HOUR
+    for row, (code, origin) in enumerate(zip(distinct.tolist(), origins.tolist(), strict=True)):
+        source, start = stations[code], (origin // HOUR - PAST_HOURS) * HOUR
         temperatures[row] = source.sample(start, HOUR, _HOURS, origin) if source else np.nan
     count, shape = len(distinct), (len(distinct), HORIZON_HOURS * HOUR // step)
     known, heating, cooling = np.empty(count, np.bool_), np.empty(shape), np.empty(shape)
