@@ -29,6 +29,7 @@ _WILD = 1e5
 # A sleeper is charged the mix's error and this share more, so that it wakes unproven.
 _SLEEPING_CHARGE = 0.01
 _RESTORED_HANDICAP = 4  # see `restore_leaders`
+_TIE = 1e-10  # slopes within this share of the least loss are equal, whatever their rounding
 _MIX = ""  # the ledger's column for what the experts' errors are measured against
 
 
@@ -45,18 +46,21 @@ def _median(values: Floats, count: int) -> float:
 @compiled
 def descend(loss: Floats, weights: Floats, rounds: int) -> None:
     """Lower wᵀCw on the simplex, by moving weight from the worst expert to the best."""
+    tie = np.inf
+    for i in range(len(weights)):
+        tie = min(tie, _TIE * loss[i, i])
     for _ in range(rounds):
         best, worst, low, high = 0, 0, np.inf, -np.inf
         for i in range(len(weights)):
             slope = 0.0
             for j in range(len(weights)):
                 slope += loss[i, j] * weights[j]
-            if slope < low:
+            if slope + tie < low:
                 best, low = i, slope
-            if slope > high and weights[i] > 0:
+            if slope - tie > high and weights[i] > 0:
                 worst, high = i, slope
         curve = loss[best, best] + loss[worst, worst] - 2 * loss[best, worst]
-        if not (high - low > 1e-9 * abs(high) and curve > 0):
+        if not (high - low > max(1e-9 * abs(high), tie) and curve > 0):
             return
         moved = min(weights[worst], (high - low) / curve)
         weights[worst] -= moved

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridcast_models.core.arrays import Array, Ints, compiled
+from gridcast_models.core.state import State
 from gridcast_models.parts.features import ByFeature
 
 
@@ -41,9 +42,20 @@ class Window(ByFeature):
         self.recent, self._leads, self.names, rows = recent, leads, list(names), recent + rare
         self.slots, self.priorities = np.full(rows, -1, np.int64), np.full(rows, -np.inf)
         self.features = np.zeros((rows, len(names)), dtype)
-        self.units = np.zeros((rows, units), np.float32)
-        self.outcomes = np.full((rows, len(leads)), np.nan, np.float32)
+        # In single precision, prices would be rounded differently in each currency, and training
+        # makes per cents of such differences.
+        self.units = np.zeros((rows, units))
+        self.outcomes = np.full((rows, len(leads)), np.nan)
         self.least = recent  # the rare row of the lowest priority
+
+    def set_state(self, stored: State) -> None:
+        """Earlier releases kept single precision."""
+        widened = {
+            name: stored[name].astype(getattr(self, name).dtype)
+            for name in ("features", "units", "outcomes")
+            if getattr(stored.get(name), "dtype", None) == np.float32
+        }
+        super().set_state(stored | widened)
 
     def add(self, slot: int, priority: float, features: Array, units: Sequence[float] = ()) -> None:
         row = slot % self.recent

@@ -61,8 +61,9 @@ class Hybrid(Stateful):
     ) -> None:
         """`prices` followed the rows. The `usual` rows are a fair sample; the rest are spikes."""
         self.inputs.fit(candidates[usual], prices[usual])
-        inputs = self.inputs.centred(candidates) * self.inputs.weights
-        levels = self.inputs.levels(prices)
+        # The solver's path turns on the last digits, which differ from currency to currency.
+        inputs = (self.inputs.centred(candidates) * self.inputs.weights).round(10)
+        levels = self.inputs.levels(prices).round(10)
         changes, spikes = levels - inputs[:, 0], limits.spikes(prices, candidates[:, 0])
         self.span = [float(inputs[:, 0].min()), float(inputs[:, 0].max())]
         rows, weights = self._sample(np.abs(inputs[:, 0] - np.median(levels[usual])), spikes, seed)

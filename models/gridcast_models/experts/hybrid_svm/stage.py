@@ -61,7 +61,7 @@ class Stage(Shared):
             *(config.spike_above, config.spike_deviations, config.trailing_days),
             *(config.low_spikes, config.spike_below, config.spike_jump, config.clusters),
         ]
-        self.window = Window(_RECENT_ROWS, _RARE_ROWS, np.ones(1, np.int64), NAMES, np.float32)
+        self.window = Window(_RECENT_ROWS, _RARE_ROWS, np.ones(1, np.int64), NAMES, np.float64)
         self.hybrid = Hybrid(site.published, config.clusters)
         self.seen, self.seen_at_fit = [0, 0], [0, 0]  # rows and spikes
         self.settings = self._settings  # as of the last fit

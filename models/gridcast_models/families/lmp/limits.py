@@ -55,7 +55,7 @@ def limits_at(view: View) -> Limits:
         count = config.trailing_days * per_day
         known, mean, deviation = _moments(view.ring, view.slot, count, view.last)
         unsettled = 1 - known / min(_SETTLING_DAYS * per_day, count)
-        least = max(unsettled, _LEAST_DEVIATION) * max(abs(mean), 1)
+        least = max(unsettled, _LEAST_DEVIATION) * (abs(mean) if mean or deviation else 1.0)
         reach = config.spike_deviations * max(deviation, least)
         high = mean + reach if high is None else high
         low = mean - reach if low is None else low

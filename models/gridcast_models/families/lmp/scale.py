@@ -10,6 +10,8 @@ from gridcast_models.core.view import View
 from gridcast_models.families.lmp.situation import Market
 
 _SCALE_DAYS = 28
+_LEAST_SCALE = 0.1  # of the median of the prices that are not zero
+_NO_SCALE = 1.0  # while all are zero
 _FIRST_MOVE = 0.05
 _LEAST_MOVE = 0.002
 _SHARES = (0.6, 0.25, 0.15)  # of the `moves` in the unit
@@ -18,11 +20,13 @@ _MOST_USUAL_MOVES, _MARGIN = 5, 0.01  # a spike counts for no more in the days' 
 
 
 def usual_price(prices: Floats) -> float:
-    """The median size, but at least 1, also where most prices are zero."""
+    """The median size, but above zero also where most prices are zero."""
     sizes = np.sort(np.abs(prices[np.isfinite(prices)]))
-    if not len(sizes):
-        return 1.0
-    return max(float(sizes[len(sizes) // 2]), float(sizes[len(sizes) * 4 // 5]) / 3, 1.0)
+    if not len(sizes) or not sizes[-1]:
+        return _NO_SCALE
+    others = sizes[sizes.searchsorted(0, "right") :]
+    least = _LEAST_SCALE * others[len(others) // 2]
+    return float(max(sizes[len(sizes) // 2], sizes[len(sizes) * 4 // 5] / 3, least))
 
 
 class PriceScale(Shared):
@@ -36,7 +40,7 @@ class PriceScale(Shared):
 
     def __init__(self, site: Site) -> None:
         self._per_day, self._market = site.per_day, site.shared(Market)
-        self.scale = 1.0
+        self.scale = _NO_SCALE
         self.moves = [_FIRST_MOVE] * 3
         self.seen = 0
 
@@ -55,7 +59,8 @@ class PriceScale(Shared):
             return
         self.seen += 1
         every = 1 if self.seen < self._per_day else self._per_day // 4
-        if self.seen % every == 0:
+        first_not_zero = self.scale == _NO_SCALE and situation.last and not situation.before
+        if self.seen % every == 0 or first_not_zero:
             self.scale = usual_price(view.history(_SCALE_DAYS * self._per_day))
         move = abs(self.level(situation.last) - self.level(situation.before))
         intervals, hours, days = self.moves

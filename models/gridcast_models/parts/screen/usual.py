@@ -48,6 +48,7 @@ _LONE_CHANGES, _LONE_SHARE, _LONE_SURPRISE = 4.0, 0.1, 0.6
 _FAINT = 0.002  # of the largest value: what is left of a series in a unit 1,000 times too large
 _REPEATS_MARGIN = 3.0  # times the longest run
 _FROZEN_HOURS, _FROZEN_BURSTY_HOURS, _REST_HOURS = 1, 6, 6
+_SENTINEL_SIZES = 10.0  # times the mean size of the prices
 _NINES = 999.0, 9_999.0, 99_999.0, 999_999.0, 9_999_999.0
 _INTEGER_LIMITS = 32_767.0, 32_768.0, 65_535.0, 2_147_483_647.0, 2_147_483_648.0, 4_294_967_295.0
 
@@ -81,11 +82,14 @@ def allowed_surprise(usual: Floats, level: float, per_day: int) -> float:
 
 
 @part
-def _is_sentinel(value: float, checks: int) -> bool:
-    """Markets have caps such as 9,999 and floors such as −999, but none at −9,999 or below."""
+def _is_sentinel(value: float, checks: int, size: float) -> bool:
+    """Markets have caps such as 9,999 and floors such as −999, but none at −9,999 or below.
+
+    In a currency whose prices are of that `size` anyway, such a number is an ordinary price.
+    """
     if not checks & r.SENTINELS or abs(value) < _NINES[0]:
         return False
-    if checks & r.SPIKY and value > -_NINES[1]:
+    if checks & r.SPIKY and value > -max(_NINES[1], _SENTINEL_SIZES * size):
         return False
     found = False
     for nines in _NINES:
@@ -103,7 +107,7 @@ def signature(usual: Floats, rules: Floats, value: float, slipped: bool, per_day
     If the series has lately `slipped` into another unit, its quiet hours must not pass for sound.
     """
     checks, size, low, high = int(rules[r.CHECKS]), usual[SIZE], usual[LOW], usual[HIGH]
-    if _is_sentinel(value, checks) and (usual[COUNT] > 0 or value < 0):
+    if _is_sentinel(value, checks, size) and (usual[COUNT] > 0 or value < 0):
         return r.SENTINEL
     if usual[COUNT] < _FEWEST_READINGS or low <= value <= high:
         return r.BELIEVED
