@@ -8,6 +8,7 @@ import sys
 ON_CASES = (
     "ni",
     "lmp",
+    "lmp_ahead",
     "lmp_paper",
     "load",
     "load_papers",

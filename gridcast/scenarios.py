@@ -21,6 +21,7 @@ def price_scenarios(forecast: Forecast, count: int = 100, seed: int = 0) -> Floa
     is normal between each two of the forecast's quantiles, so the paths have those quantiles.
     Beyond q05 and q95 they spread linearly, since a market's cap ends a log-normal tail. The
     logarithm is replaced by asinh, which carries it on through zero and negative prices.
+    No path passes the forecast's `price_floor` or `price_cap`.
     """
     if forecast.kind != "lmp":
         raise InputError(f"scenarios need a forecast of lmp, not of {forecast.kind}")
@@ -35,12 +36,16 @@ def price_scenarios(forecast: Forecast, count: int = 100, seed: int = 0) -> Floa
     )
     reach /= np.linalg.norm(reach, axis=1, keepdims=True)
     scores = np.random.default_rng(seed).standard_normal((count, len(leads))) @ reach.T
-    return np.column_stack([_prices(scores[:, lead], bands[:, lead]) for lead in leads])
+    for lead in leads:
+        scores[:, lead] = _prices(scores[:, lead], bands[:, lead])
+    floor = -np.inf if forecast.price_floor is None else forecast.price_floor
+    paths: Floats = scores.clip(floor, forecast.price_cap, out=scores)
+    return paths
 
 
 def _prices(scores: Floats, quantiles: Floats) -> Floats:
     """From standard normal scores to the prices at the same ranks."""
-    scale = max(0.1 * float(np.abs(quantiles).max()), 1.0)
+    scale = 0.1 * float(np.abs(quantiles).max()) or 1.0
     within = scale * np.sinh(np.interp(scores, _SCORES, np.arcsinh(quantiles / scale)))
     slopes = np.diff(quantiles) / np.diff(_SCORES)
     below, above = np.minimum(scores - _SCORES[0], 0), np.maximum(scores - _SCORES[-1], 0)

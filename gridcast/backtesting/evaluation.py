@@ -9,12 +9,13 @@ import polars as pl
 
 from gridcast.backtesting.energy import energy_scores, energy_sums
 from gridcast.backtesting.gaps import find_gaps
-from gridcast.backtesting.moe import overall_moe, weekly_moe
+from gridcast.backtesting.moe import NAIVE_MOES, overall_moe, weekly_moe
 from gridcast.backtesting.residuals import first_series, residual_diagnostics
 from gridcast.backtesting.run import Backtest
 from gridcast.backtesting.scores import (
     HEADLINE_LEADS,
     KEYS,
+    NAIVE,
     daily_sums,
     error,
     scored_forecasts,
@@ -25,7 +26,7 @@ from gridcast.backtesting.scores import (
 from gridcast.backtesting.spikes import reliability, spike_scores, spike_sums
 from gridcast_models.core.registry import get_family
 from gridcast_schemas import Config
-from gridcast_schemas.kinds import FAMILIES
+from gridcast_schemas.kinds import FAMILIES, UNITS, price_unit
 
 WORST_DAYS = 8
 _ROWS_PER_PART = 2_000_000
@@ -45,10 +46,14 @@ class Evaluation:
     gaps: pl.DataFrame  # `find_gaps`
     residuals: pl.DataFrame  # `residual_diagnostics`
     screened: pl.DataFrame  # kind, count: actuals that had a forecast, but were not believed
+    units: pl.DataFrame  # kind, unit
     # The rest is of the model and lead `in_focus`.
-    series: pl.DataFrame  # kind, series, count, mae, baseline_mae, coverage
+    series: pl.DataFrame  # kind, series, count, mae, NAME_mae for each NAIVE, coverage
     worst: pl.DataFrame  # the scored rows of each family's worst days, with `day_mae`
     flags: pl.DataFrame  # kind, flag, count
+
+    def unit(self, kind: str) -> str:
+        return str(self.units.filter(kind=kind)["unit"].item())
 
 
 def in_focus(table: pl.DataFrame) -> pl.DataFrame:
@@ -74,6 +79,7 @@ def evaluate(
         found["energy"].append(energy_sums(part.pickup, part.actuals, leads))
         found["gaps"].append(find_gaps(part.actuals.with_columns(actual="received")))
         found["residuals"].append(residual_diagnostics(scored))
+        found["units"].append(part.actuals.select("kind", "currency").unique().collect())
         focus = in_focus(scored)
         found["series"].append(_by_series(focus))
         found["worst"].append(_worst_days(focus))
@@ -85,7 +91,7 @@ def evaluate(
         scores=summarise(days),
         days=days,
         moe=moe.agg(
-            pl.col("moe", "schedule_moe", "limit").median(),
+            pl.col("moe", *NAIVE_MOES, "limit").median(),
             pl.col("weeks", "weeks_within_limit").sum(),
         ).sort("model", "lead"),
         spikes=spike_scores(whole["spikes"]),
@@ -94,6 +100,7 @@ def evaluate(
         gaps=whole["gaps"].sort("kind", "series"),
         residuals=first_series(whole["residuals"]).sort("kind", "model", "series"),
         screened=whole["screened"].group_by("kind").sum().sort("kind"),
+        units=_units(whole["units"]),
         series=in_focus(whole["series"]).sort("kind", "series"),
         worst=_worst_days(in_focus(whole["worst"])),
         flags=in_focus(whole["flags"]).group_by("kind", "flag").agg(pl.col("count").sum()),
@@ -135,7 +142,7 @@ def _count_screened(part: Backtest, leads: Collection[int] | None) -> pl.DataFra
 
 
 def _with_sites(actuals: pl.DataFrame, config: Config) -> pl.DataFrame:
-    """Add the local day, its peak, and the fixed prices that make a spike."""
+    """Add the local day, its peak, the currency, and the fixed prices that make a spike."""
     overridden = cache(config.overridden)
     names = actuals["series"].unique().to_list()
     sites = [overridden(config.globs_for(name)) for name in names]
@@ -143,6 +150,7 @@ def _with_sites(actuals: pl.DataFrame, config: Config) -> pl.DataFrame:
         [
             pl.Series("series", names, pl.String),
             pl.Series("timezone", [site.timezone for site in sites], pl.String),
+            pl.Series("currency", [site.lmp.currency for site in sites], pl.String),
             pl.Series("spike_below", [site.lmp.spike_below for site in sites], pl.Float64),
             pl.Series("spike_jump", [site.lmp.spike_jump for site in sites], pl.Float64),
         ]
@@ -160,11 +168,18 @@ def _with_sites(actuals: pl.DataFrame, config: Config) -> pl.DataFrame:
     )
 
 
+def _units(currencies: pl.DataFrame) -> pl.DataFrame:
+    """Nodes in different currencies are scored together, and their unit says so."""
+    own = sorted({*map(price_unit, currencies.filter(kind="lmp")["currency"])})
+    units = [" and ".join(own) if kind == "lmp" else UNITS[kind] for kind in FAMILIES]
+    return pl.DataFrame({"kind": FAMILIES, "unit": units})
+
+
 def _by_series(focus: pl.DataFrame) -> pl.DataFrame:
     return focus.group_by(*KEYS, "series").agg(
         count=pl.len(),
         mae=error("value").mean(),
-        baseline_mae=error("baseline").mean(),
+        **{f"{name}_mae": error(name).mean() for name in NAIVE},
         coverage=pl.col("actual").is_between("q05", "q95").mean(),
     )
 

@@ -10,6 +10,10 @@ FLOOR_MW = 10.0
 # The highest acceptable T2, by the longest lead in minutes that it applies to.
 LIMITS = {60: 0.10, 120: 0.12, 180: 0.15, 240: 0.20}
 
+# The naive forecasts of interchange, and their columns among the scored rows.
+RIVALS = {"schedule": "baseline", "persistence": "persistence", "yesterday": "yesterday"}
+NAIVE_MOES = [f"{name}_moe" for name in RIVALS]
+
 _KEYS = ("series", "model", "lead")
 _WEEK_SECONDS = 7 * 86400
 
@@ -24,17 +28,20 @@ def weekly_moe(scored: pl.LazyFrame) -> pl.DataFrame:
 
     The columns are series, model, lead, week, count, moe, schedule_moe and limit. `week` is the
     start of the seven days that hold the target, counted from the series' first scored origin.
+    Rows that come `with_naive` also give the other NAIVE_MOES.
     """
     first = pl.col("origin").min().over("series")
     weeks = (pl.col("time") - first).dt.total_seconds() // _WEEK_SECONDS
     limit = pl.coalesce(
         pl.when(pl.col("lead") <= minutes).then(share) for minutes, share in LIMITS.items()
     )
+    known = scored.collect_schema()
+    naive = {f"{name}_moe": _median_error(own) for name, own in RIVALS.items() if own in known}
     return (
         scored.filter(kind="ni")
         .with_columns(week=first + pl.duration(seconds=weeks * _WEEK_SECONDS))
         .group_by(*_KEYS, "week")
-        .agg(count=pl.len(), moe=_median_error("value"), schedule_moe=_median_error("baseline"))
+        .agg(count=pl.len(), moe=_median_error("value"), **naive)
         .with_columns(limit=limit)
         .sort(*_KEYS, "week")
         .collect()
@@ -49,7 +56,7 @@ def overall_moe(weekly: pl.DataFrame) -> pl.DataFrame:
     return (
         weekly.group_by(_KEYS)
         .agg(
-            pl.col("moe", "schedule_moe").median(),
+            pl.col("^.*moe$").median(),
             pl.col("limit").first(),
             weeks=pl.len(),
             weeks_within_limit=(pl.col("moe") <= pl.col("limit")).sum(),

@@ -41,7 +41,13 @@ class Backtest:
 
 
 def check_leads(leads: Collection[int] | None, pipeline: Pipeline) -> None:
-    longest = max(engine.family.longest_minutes for engine in pipeline.engines.values())
+    config = pipeline.config
+    sites = [config, *(config.overridden((glob,)) for glob in config.series)]
+    longest = max(
+        60 * site.horizon_hours(name, engine.family.longest_minutes // 60)
+        for name, engine in pipeline.engines.items()
+        for site in sites
+    )
     for lead in leads or ():
         if lead % 5 or lead > longest:
             raise ConfigError(

@@ -1,18 +1,22 @@
 """A backtest's errors beside those of naive forecasts."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
 from gridcast.backtesting.run import Backtest
 from gridcast.backtesting.significance import diebold_mariano
+from gridcast_models.core.registry import get_family
+from gridcast_schemas.kinds import FAMILIES
 from gridcast_streams.tables import LEAD_MINUTES
 
 HEADLINE_LEADS = (60, 240, 720, 1440, 2880, 10080)
 WARM_UP_DAYS = 7
-# `baseline` is the family's own; the others are worked out from the actuals.
-NAIVE = ("baseline", "persistence", "yesterday")
+# `baseline` is the family's own; `day_ahead` comes with forecasts of prices; the others are worked
+# out from the actuals.
+NAIVE = ("baseline", "persistence", "yesterday", "last_week", "day_ahead")
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q75": 0.75, "q95": 0.95}
 KEYS = ("kind", "model", "lead")
 
@@ -66,14 +70,25 @@ def with_earlier(
 
 
 def with_naive(scored: pl.LazyFrame, actuals: pl.LazyFrame) -> pl.LazyFrame:
-    """Add the newest actual at the origin, and the newest at the target's time of day.
+    """Add the newest actual at the origin, and the newest at the target's time of day and week.
 
     In a gap the family's baseline stands in, so that all are scored on the same rows.
     """
     lead = pl.col("lead")
     scored = with_earlier(scored, actuals, "persistence", lead)
     scored = with_earlier(scored, actuals, "yesterday", (lead + 1439) // 1440 * 1440)
-    return scored.with_columns(pl.col("persistence", "yesterday").fill_null(pl.col("baseline")))
+    scored = with_earlier(scored, actuals, "last_week", pl.lit(7 * 1440))
+    # Load's own baseline is that of last week, and follows the clock changes too.
+    weekly = pl.col("kind").is_in([f for f in FAMILIES if get_family(f).baseline == "last_week"])
+    scored = scored.with_columns(last_week=pl.when(~weekly).then("last_week"))
+    return scored.with_columns(pl.col(NAIVE[1:]).fill_null(pl.col("baseline")))
+
+
+def best_naive(row: Mapping[str, Any], measure: str, names: Sequence[str] = NAIVE) -> str:
+    """The naive forecast with the lowest `NAME_measure`; of two that are the same, the first."""
+    figures = (row[f"{name}_{measure}"] for name in names)
+    rounded = [math.inf if figure is None else float(f"{figure:.9g}") for figure in figures]
+    return names[rounded.index(min(rounded))]
 
 
 def error(forecast: str) -> pl.Expr:
@@ -90,9 +105,8 @@ def daily_sums(scored: pl.DataFrame) -> pl.DataFrame:
         "inner_coverage": actual.is_between("q25", "q75"),
         "width": pl.col("q95") - pl.col("q05"),
         **{f"below_{name}": actual < pl.col(name) for name in QUANTILES},
-        **{f"{name}_mae": error(name) for name in NAIVE[1:]},
     }
-    for prefix, miss in (("", error("value")), ("baseline_", error("baseline"))):
+    for prefix, miss in (("", error("value")), *((f"{name}_", error(name)) for name in NAIVE)):
         terms[f"{prefix}mae"], terms[f"{prefix}mse"] = miss, miss**2
         terms[f"{prefix}mape"] = pl.when(actual != 0).then(miss / actual.abs())
         terms[f"{prefix}peak_error"] = pl.when(peak > 0).then(miss / peak)
@@ -112,19 +126,18 @@ def summarise(days: pl.DataFrame) -> pl.DataFrame:
     That is whichever naive forecast has the lowest MAE there.
     """
     sums = days.drop("day").group_by(KEYS).sum().sort(KEYS)
-    shares = ("mape", "baseline_mape")
+    shares = ("mape", *(f"{name}_mape" for name in NAIVE))
     means = sums.with_columns(
         pl.exclude(*KEYS, "count", "nonzero", *shares) / pl.col("count"),
         *(ratio(name, "nonzero") for name in shares),
         pl.col("count").cast(pl.Int64),
         nmae=ratio("mae", "size"),
-        baseline_nmae=ratio("baseline_mae", "size"),
+        **{f"{name}_nmae": ratio(f"{name}_mae", "size") for name in NAIVE},
     )
     by_day = days.sort("day").partition_by(KEYS, as_dict=True)
 
     def test(row: dict[str, Any]) -> tuple[str, float | None, float | None]:
-        # Rounding keeps the baseline's name where another naive forecast is the same one.
-        rival = min(NAIVE, key=lambda name: float(f"{row[f'{name}_mae']:.9g}"))
+        rival = best_naive(row, "mae")
         own = by_day[tuple(row[key] for key in KEYS)]
         differences = (own["mae"] - own[f"{rival}_mae"]).to_numpy()
         same = abs(differences).sum() <= 1e-9 * row["mae"] * row["count"]

@@ -5,6 +5,8 @@ import polars as pl
 from gridcast.backtesting.scores import ratio, with_earlier
 
 _KEYS = ("model", "lead")
+_RIVALS = ("persistence", "yesterday", "day_ahead")
+_COUNTS = ("called", "right", "caught")
 _BIN_EDGES = (0.01, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9)
 
 
@@ -18,15 +20,21 @@ def spike_sums(scored: pl.DataFrame, actuals: pl.LazyFrame) -> pl.DataFrame:
     """Counts per model, lead and bin of probability. Those of different nodes can be added up.
 
     A spike is judged by the threshold in force at the origin. An onset is a spike whose previous
-    interval was none. Persistence calls a spike when the interval before the origin was one.
+    interval was none. Persistence calls a spike when the interval before the origin was one,
+    and the other naive forecasts where their price is beyond a level.
     """
     step, chance = pl.col("minutes").cast(pl.Int64), pl.col("spike_probability")
     rows = scored.lazy().filter(chance.is_not_null(), kind="lmp")
     earlier = {"previous": step, "second_last": 2 * step, "before_origin": step + pl.col("lead")}
     for name, minutes in earlier.items():
         rows = with_earlier(rows, actuals, name, minutes)
-    spike, naive = _is_spike("actual", "previous"), _is_spike("persistence", "before_origin")
+    spike = _is_spike("actual", "previous")
     onset = spike & ~_is_spike("previous", "second_last")
+    naive: dict[str, pl.Expr] = {}
+    for name in _RIVALS:
+        calls = _is_spike(name, "before_origin" if name == "persistence" else name)
+        counts = zip(_COUNTS, (calls, calls & spike, calls & onset), strict=True)
+        naive |= {f"{name}_{count}": rows_counted for count, rows_counted in counts}
     called, warned = pl.col("alert") == "spike", pl.col("alert") != "none"
     return (
         rows.select(
@@ -42,9 +50,7 @@ def spike_sums(scored: pl.DataFrame, actuals: pl.LazyFrame) -> pl.DataFrame:
             false_alarms=warned & ~spike,
             onsets_caught=warned & onset,
             squared=(chance - spike.cast(pl.Float64)) ** 2,
-            naive_called=naive,
-            naive_right=naive & spike,
-            naive_caught=naive & onset,
+            **naive,
         )
         .group_by(*_KEYS, "bin")
         .agg(pl.all().cast(pl.Float64).sum())
@@ -53,7 +59,9 @@ def spike_sums(scored: pl.DataFrame, actuals: pl.LazyFrame) -> pl.DataFrame:
 
 
 def spike_scores(sums: pl.DataFrame) -> pl.DataFrame:
-    """Per model and lead, the counts and the measures of Sarikprueck et al., beside persistence's.
+    """Per model and lead, the counts and the measures of Sarikprueck et al.
+
+    Beside them are those of the naive forecast with the highest F1, which `naive` names.
 
     P(in) is the share of called spikes that came; P(out), the share of the other intervals that
     had one all the same.
@@ -68,11 +76,20 @@ def spike_scores(sums: pl.DataFrame) -> pl.DataFrame:
         measures[f"{prefix}p_in"] = ratio(right, called)
         measures[f"{prefix}p_out"] = ratio(spikes - right, count - called)
         measures[f"{prefix}f1"] = ratio(2 * right, called + spikes)
+    f1s = (2 * pl.col(f"{name}_right") / (pl.col(f"{name}_called") + spikes) for name in _RIVALS)
+    best = pl.concat_list(f1.fill_nan(0) for f1 in f1s).list.arg_max()
+    chosen = {
+        f"naive_{own}": pl.concat_list(f"{name}_{own}" for name in _RIVALS).list.get(best)
+        for own in _COUNTS
+    }
     naive_wrong = pl.col("naive_called") - pl.col("naive_right")
     return (
         sums.drop("bin")
         .group_by(_KEYS)
         .sum()
+        .with_columns(
+            **chosen, naive=best.replace_strict(dict(enumerate(_RIVALS)), return_dtype=pl.String)
+        )
         .with_columns(
             **measures,
             brier=ratio("squared", count),

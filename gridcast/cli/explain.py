@@ -16,7 +16,7 @@ from gridcast_schemas import Config, Correct, Forecast, Outage
 from gridcast_schemas.commands import Intervention
 from gridcast_schemas.config import matches
 from gridcast_schemas.errors import InputError
-from gridcast_schemas.kinds import FAMILIES, UNITS, FamilyName
+from gridcast_schemas.kinds import FAMILIES, FamilyName
 
 if TYPE_CHECKING:
     from gridcast_streams.store import Board
@@ -90,9 +90,12 @@ def _print_forecast(forecast: Forecast, commands: list[Intervention], settings: 
         f"from {forecast.origin.astimezone(zone):%Y-%m-%d %H:%M %Z}"
     )
     print(
-        f"Next interval: {number(forecast.value[0])} {UNITS[forecast.kind]} "
+        f"Next interval: {number(forecast.value[0])} {printable(forecast.unit)} "
         f"(q05 {number(forecast.q05[0])}, q95 {number(forecast.q95[0])})"
     )
+    if forecast.mean:
+        soon, later = percent(forecast.spike_within_1h), percent(forecast.spike_within_4h)
+        print(f"Mean: {number(forecast.mean[0])}. Any spike in 1 hour: {soon}; in 4 hours: {later}")
     print(f"Flags: {printable(', '.join(forecast.flags)) or 'none'}")
     if commands:
         print("\nCommands in force:")

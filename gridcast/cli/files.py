@@ -12,7 +12,7 @@ import typer
 from gridcast.cli.options import ConfigPath, read_config
 from gridcast.cli.read_options import open_files, with_read_options, with_site
 from gridcast_schemas.errors import ConfigError
-from gridcast_schemas.kinds import UNITS
+from gridcast_schemas.kinds import KINDS
 
 if TYPE_CHECKING:
     from gridcast.readers import FileReport, ReadOptions
@@ -68,10 +68,11 @@ def inspect(
     from gridcast.readers import open_readings
     from gridcast.readers.summary import summarise
 
-    with open_readings(files, with_site(read_options, read_config(config))) as source:
+    settings = read_config(config)
+    with open_readings(files, with_site(read_options, settings)) as source:
         summary = summarise(source.frames()).with_columns(
             pl.col("start", "end").dt.strftime("%Y-%m-%dT%H:%M:%SZ"),
-            unit=pl.col("kind").replace_strict(UNITS),
+            unit=pl.col("kind").replace_strict({kind: settings.unit(kind) for kind in KINDS}),
         )
     if as_json:
         reports = [asdict(report) for report in source.reports]

@@ -8,6 +8,7 @@ import typer
 
 from gridcast.cli.options import DEFAULT_REDIS, ConfigPath, Redis, read_config
 from gridcast_schemas.errors import InputError
+from gridcast_schemas.kinds import price_decimals
 
 
 def register(app: typer.Typer) -> None:
@@ -23,7 +24,7 @@ def scenarios(
     redis: Redis = DEFAULT_REDIS,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of CSV.")] = False,
 ) -> None:
-    """Draw price paths for the next 4 hours from a node's latest forecast."""
+    """Draw price paths from a node's latest forecast, as far as that reaches."""
     from gridcast.scenarios import price_scenarios
     from gridcast_schemas.time import to_seconds, to_text
     from gridcast_streams.store.board import Board
@@ -39,7 +40,8 @@ def scenarios(
             hint = f"its nodes include {some}" if some else "it holds no prices yet"
             raise InputError(f"Redis holds no price forecast for {node!r}: {hint}")
         stale = board.is_stale("lmp", node)
-    paths = price_scenarios(forecast, count, seed).round(2).tolist()
+    decimals = price_decimals(max(map(abs, forecast.value)))
+    paths = price_scenarios(forecast, count, seed).round(decimals).tolist()
     times = [to_text(to_seconds(time)) for time in forecast.times]
     if stale:
         print(f"warning: the forecast is stale: it starts at {times[0]}", file=sys.stderr)

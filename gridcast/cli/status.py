@@ -134,14 +134,25 @@ def _print_families(families: list["FamilyHealth"], ages: dict[str, int]) -> Non
     if not families:
         print("No forecasts yet.")
         return
-    header = "family", "origin", "series", "stale", "degraded", "MAE", "baseline MAE", "q05-q95"
+    header = (
+        "family",
+        "origin",
+        "series",
+        "stale",
+        "degraded",
+        "MAE",
+        "best naive",
+        "its MAE",
+        "q05-q95",
+    )
     rows = [
         (
             health.family,
             to_text(health.origin) if health.origin else "-",
             *(f"{count:,}" for count in (health.series, health.stale, health.degraded)),
             number(health.mae),
-            number(health.baseline_mae),
+            health.naive or "-",
+            number(health.naive_mae),
             percent(health.coverage),
             age(ages[health.family]) if health.family in ages else "-",
         )

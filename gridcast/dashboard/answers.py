@@ -10,11 +10,11 @@ from gridcast.dashboard.names import NameIndex
 from gridcast.quality import FamilyQuality, QualityReader
 from gridcast_models.core.family import AUTO
 from gridcast_models.core.registry import get_family
-from gridcast_schemas import Alert, Config, Forecast
+from gridcast_schemas import Config, Forecast
 from gridcast_schemas.commands import Intervention
 from gridcast_schemas.config import matches
 from gridcast_schemas.errors import InputError
-from gridcast_schemas.kinds import FAMILIES, UNITS
+from gridcast_schemas.kinds import FAMILIES
 from gridcast_schemas.time import to_instant
 from gridcast_streams.store import Board
 from gridcast_streams.store.keys import Keys
@@ -47,12 +47,17 @@ class Answers:
         recent = self.board.recent_alerts(_ALERTS_SEARCHED)
         changes = [alert for alert in recent if alert.event != "ongoing"][:_CHANGES_SHOWN]
         shown, situation = episodes[:_EPISODES_SHOWN], Situation.read(self.board, self._quality)
+        warned = {alert.series: alert.origin for alert in shown}
+        latest = self.board.latest_many("lmp", list(warned), self.main_model("lmp"))
+        # An episode stays open for a while after its last warning, whose figures are then old.
+        easing = [found.series for found in latest if found.origin > warned[found.series]]
         return {
             "timezone": self.config.timezone,
             "timezones": {alert.series: self.zone(alert.series) for alert in (*shown, *changes)},
             "open_episodes": len(episodes),
             "episodes": shown,
-            "easing": self._easing(shown),
+            "easing": easing,
+            "units": {forecast.series: self._unit(forecast) for forecast in latest},
             "alerts": changes,
             "families": [self._family(family, situation.quality[family]) for family in FAMILIES],
             "workers": [
@@ -99,7 +104,7 @@ class Answers:
         last_reading = self.board.readings([latest])[series].last_reading(latest.minutes)
         answer = {
             "forecast": latest,
-            "unit": UNITS[family],
+            "unit": self._unit(latest),
             "timezone": site.timezone,
             "baseline": get_family(family).baseline,
             "models": self.board.models(family),
@@ -149,21 +154,26 @@ class Answers:
     def zone(self, series: str) -> str:
         return self.config.for_series(series).timezone
 
-    def _easing(self, episodes: list[Alert]) -> list[str]:
-        """An episode stays open for a while after its last warning, whose figures are then old."""
-        warned = {alert.series: alert.origin for alert in episodes}
-        latest = self.board.latest_many("lmp", list(warned), self.main_model("lmp"))
-        return [forecast.series for forecast in latest if forecast.origin > warned[forecast.series]]
+    def _unit(self, forecast: Forecast) -> str:
+        """The workers' currency, or else that of the dashboard's own configuration."""
+        if forecast.currency:
+            return forecast.unit
+        return self.config.for_series(forecast.series).unit(forecast.kind)
+
+    def _family_unit(self, family: str) -> str:
+        names = self.board.find(family, limit=1) if family == "lmp" else []
+        first = self.board.latest_many(family, names, self.main_model(family)) if names else []
+        return self._unit(first[0]) if first else self.config.unit(family)
 
     def _family(self, family: str, quality: FamilyQuality) -> Answer:
         health, declared = self.board.health(family), get_family(family)
         return {
             **msgspec.structs.asdict(health),
             "origin": None if health.origin is None else to_instant(health.origin),
-            "unit": UNITS[family],
+            "unit": self._family_unit(family),
             "title": declared.title,
             "quantity": declared.quantity,
-            "horizon_hours": declared.horizon_hours,
+            "horizon_hours": self.config.horizon_hours(family, declared.horizon_hours),
             "baseline": declared.baseline,
             "usual_delay_hours": declared.usual_delay_hours,
             "quality": quality,

@@ -11,6 +11,7 @@ _MEANINGS = {
     "left_out": "The model {} is failing, so auto leaves it out. The log has its error.",
     "model_failed": "The model has failed, and the baseline stands in. The log has its error.",
     "fallback": "The model has no forecast for some intervals, and the baseline stands in.",
+    "extended": "This model reaches four hours ahead. The later intervals are those of auto.",
     "drift": "A lasting change of level was found in the last seven days.",
     "no_weather": "No temperature is known for the hours ahead.",
     "partial_weather": "The temperature is missing for over an eighth of the hours ahead.",

@@ -4,6 +4,7 @@ import re
 from zoneinfo import ZoneInfo
 
 from gridcast_schemas import Alert
+from gridcast_schemas.kinds import price_text
 
 # What starts emphasis, code, a link, a tag, an emoji or a mention in some chat's markup. An
 # underscore inside a word, as in HB_NORTH, starts nothing.
@@ -20,7 +21,7 @@ def without_markup(name: str) -> str:
     return _MARKUP.sub(lambda found: chr(ord(found[0]) + _TO_FULL_WIDTH), name)
 
 
-def compose(alert: Alert, name: str, zone: ZoneInfo) -> tuple[str, str]:
+def compose(alert: Alert, name: str, zone: ZoneInfo, unit: str = "") -> tuple[str, str]:
     """The title and the body. Some services drop the title, so the body is complete without it."""
     start = f"{alert.time.astimezone(zone):%Y-%m-%d %H:%M %Z}"
     when = f"the {alert.minutes} minutes from {start}"
@@ -31,10 +32,12 @@ def compose(alert: Alert, name: str, zone: ZoneInfo) -> tuple[str, str]:
         first = f"The chance of a price spike at {name} is {alert.probability:.0%} in {when}."
         if alert.event == "escalated":
             first += " This raises the earlier watch."
+    unit = unit and f" {unit}"
     lines = [
         first,
-        f"Expected price: {alert.expected_price:,.2f}, with a 90% range of {alert.q05:,.2f} to "
-        f"{alert.q95:,.2f}. Spike level: {alert.threshold:,.2f}.",
+        f"Expected price: {price_text(alert.expected_price)}{unit}, with a 90% range of "
+        f"{price_text(alert.q05)} to {price_text(alert.q95)}. "
+        f"Spike level: {price_text(alert.threshold)}{unit}.",
     ]
     if alert.reasons:
         lines.append(f"Why: {'; '.join(alert.reasons)}.")

@@ -47,9 +47,12 @@ class Notification:
         self.id, self.title = receiver_id("notify", url), str(service.service_name)
 
     def send(self, alert: Alert) -> Failure | None:
-        name = alert.series if self._is_literal else without_markup(alert.series)
-        zone = ZoneInfo(self._config.for_series(alert.series).timezone)
-        title, body = compose(alert, name, zone)
+        site, plain = (
+            self._config.for_series(alert.series),
+            str if self._is_literal else without_markup,
+        )
+        unit = site.lmp.unit if site.lmp.currency else ""
+        title, body = compose(alert, plain(alert.series), ZoneInfo(site.timezone), plain(unit))
         severity = "failure" if alert.level == "spike" else "warning"
         if self._tracks_incidents:
             # An episode is one incident, which its all-clear resolves.

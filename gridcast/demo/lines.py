@@ -2,7 +2,6 @@
 
 from gridcast.cli.tables import format_row, number, percent
 from gridcast_schemas import Alert, Forecast
-from gridcast_schemas.kinds import UNITS
 
 _WIDTHS = (16, 8, 12, -8, -8, -18, -8, 12, 0)
 HEADER = format_row(
@@ -25,7 +24,7 @@ def forecast_line(forecast: Forecast) -> str:
         number(forecast.value[0]),
         f"{number(forecast.q05[0])} to {number(forecast.q95[0])}",
         number(forecast.value[240 // forecast.minutes - 1]),
-        UNITS[forecast.kind],
+        forecast.unit,
         note,
     )
     return format_row(cells, _WIDTHS)

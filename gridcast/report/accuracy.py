@@ -36,7 +36,11 @@ def _p_value(row: Row) -> str:
 
 
 def _naive_columns(family: FamilyResults) -> list[str]:
-    return [name for name in NAIVE if name != family.baseline]
+    """Without those for which the baseline has stood in throughout."""
+    rows = family.scores
+    others = [name for name in NAIVE[1:] if name != family.baseline]
+    differing = [n for n in others if any(row[f"{n}_mae"] != row["baseline_mae"] for row in rows)]
+    return ["baseline", *differing]
 
 
 def errors_by_lead(family: FamilyResults) -> Markup:
@@ -92,7 +96,7 @@ def _time_chart(family: FamilyResults) -> Markup | None:
     first, last = days["day"][0].toordinal(), days["day"][-1].toordinal()
     span = last - first + 1
     width = 1 if span <= _MOST_POINTS else 7 * -(-span // (7 * _MOST_POINTS))
-    rival = family.focus["rival"]
+    rival = family.rival
     found = {
         start: pair
         for start, *pair in days.group_by((pl.col("day") - days["day"][0]).dt.total_days() // width)
@@ -167,22 +171,23 @@ def errors_by_series(family: FamilyResults) -> Markup | None:
     series = family.own(family.evaluation.series)
     if series.height < 2:
         return None
-    ranked = series.sort(ratio("mae", "baseline_mae"), descending=True, nulls_last=True)
+    rival, name = f"{family.rival}_mae", family.naive_name(family.rival)
+    ranked = series.sort(ratio("mae", rival), descending=True, nulls_last=True)
     rows = [
         [
             row["series"],
             f"{row['count']:,}",
             tag("b", number(row["mae"])),
-            number(row["baseline_mae"]),
-            gain(row["mae"], row["baseline_mae"]),
+            number(row[rival]),
+            gain(row["mae"], row[rival]),
             percent(row["coverage"]),
         ]
         for row in ranked.head(_SERIES_SHOWN).to_dicts()
     ]
-    ahead = series.filter(pl.col("mae") < pl.col("baseline_mae")).height
+    ahead = series.filter(pl.col("mae") < pl.col(rival)).height
     return topic(
         "By series",
-        f"{family.focus_text}, has a lower MAE than {family.baseline} on {ahead:,} of "
+        f"{family.focus_text}, has a lower MAE than {name} on {ahead:,} of "
         f"{series.height:,} series. The {len(rows)} that compare worst:",
-        table(["Series", "Forecasts", "MAE", family.baseline, "Difference", "In q05–q95"], rows),
+        table(["Series", "Forecasts", "MAE", name, "Difference", "In q05–q95"], rows),
     )

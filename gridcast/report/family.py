@@ -9,7 +9,6 @@ import polars as pl
 
 from gridcast.backtesting.evaluation import Evaluation, in_focus
 from gridcast_models.core.registry import get_family
-from gridcast_schemas.kinds import UNITS
 from gridcast_schemas.time import format_minutes
 
 Row = dict[str, Any]
@@ -26,7 +25,7 @@ class FamilyResults:
 
     @property
     def unit(self) -> str:
-        return UNITS[self.kind]
+        return self.evaluation.unit(self.kind)
 
     @property
     def baseline(self) -> str:
@@ -41,6 +40,11 @@ class FamilyResults:
     def focus(self) -> Row:
         """The scores of the model and lead that stand for the family."""
         return in_focus(self.own(self.evaluation.scores)).row(0, named=True)
+
+    @property
+    def rival(self) -> str:
+        """The column of the best naive forecast at the lead in focus."""
+        return str(self.focus["rival"])
 
     @property
     def focus_text(self) -> str:

@@ -17,7 +17,7 @@ def _cells(row: Row, naive: bool) -> list[str]:
     caught, warned = ("naive_caught", "naive_called") if naive else ("onsets_caught", "warned")
     cells = [
         format_minutes(row["lead"]),
-        "persistence" if naive else row["model"],
+        row["naive"] if naive else row["model"],
         f"{row['spikes']:,.0f}",
         part_of(row[caught], row["onsets"]),
         part_of(row[f"{prefix}false_alarms"], row[warned]),
@@ -44,7 +44,8 @@ def spike_calls(family: FamilyResults) -> Markup | None:
         "An onset is a spike whose previous interval was none. It is caught by a watch or a spike "
         "alert; such an alert for an interval without a spike is a false alarm. P(in), P(out) and "
         "F1 are of the spike level alone: P(in) is the share of called spikes that came, and "
-        "P(out) the share of the other intervals that had one (Sarikprueck et al.).",
+        "P(out) the share of the other intervals that had one (Sarikprueck et al.). Each "
+        "lead ends with the naive forecast that has the highest F1.",
         table(header, rows, 2),
     )
     return join((calls, side_by_side(_reliability(family))))

@@ -17,11 +17,12 @@ def worst_days(family: FamilyResults) -> Markup:
     rows = []
     for day in days:
         figures = day.select(
-            baseline=error("baseline").mean(), most=error("value").max(), peak=pl.max("actual")
+            naive=error(family.rival).mean(), most=error("value").max(), peak=pl.max("actual")
         )
         cells = f"{day['day'][0]:%a %Y-%m-%d}", day["series"][0]
         rows.append([*cells, tag("b", number(day["day_mae"][0])), *map(number, figures.row(0))])
-    header = ["Day", "Series", "MAE", family.baseline, "Largest error", "Highest actual"]
+    naive = family.naive_name(family.rival)
+    header = ["Day", "Series", "MAE", naive, "Largest error", "Highest actual"]
     return topic(
         "The worst days",
         f"The local days with the highest MAE of {family.focus_text}, in {family.unit}.",
@@ -39,7 +40,7 @@ def _day_chart(family: FamilyResults, day: pl.DataFrame) -> Markup:
     ticks = [pair for pair in zip(places, clocks, strict=True) if pair[1].endswith(("00", "30"))]
     lines = [
         Line("q05–q95", "band", places, full["q95"].to_list(), full["q05"].to_list()),
-        Line(family.baseline, "naive0", places, full["baseline"].to_list()),
+        Line(family.naive_name(family.rival), "naive0", places, full[family.rival].to_list()),
         Line(model, family.styles[model], places, full["value"].to_list()),
         Line("actual", "actual", places, full["actual"].to_list()),
     ]

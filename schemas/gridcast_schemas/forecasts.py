@@ -5,19 +5,26 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
-from gridcast_schemas.kinds import FamilyName
+from gridcast_schemas.kinds import UNITS, FamilyName, price_unit
 from gridcast_schemas.time import Instant
 
 BANDS = ("value", "q05", "q25", "q75", "q95")
 ALERT_LEVELS = ("none", "watch", "spike")
+# The fields that give the chance of any spike within so many hours of the origin.
+SPIKE_SPANS = {"spike_within_1h": 1, "spike_within_4h": 4}
 
 
-class Score(Struct, frozen=True, gc=False):
-    """Recent next-interval error beside the baseline's, and the share within q05 to q95."""
+class Score(Struct, frozen=True, omit_defaults=True, gc=False):
+    """Recent next-interval error beside the baseline's, and the share within q05 to q95.
+
+    `naive` names the naive forecast with the lowest such error, which is `naive_mae`.
+    """
 
     mae: float
     baseline_mae: float
     coverage: float
+    naive: str | None = None
+    naive_mae: float | None = None
 
 
 class Pickup(Struct, frozen=True, gc=False):
@@ -49,6 +56,10 @@ class Forecast(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
     the reading that ended at `origin`, and `baseline` the family's naive forecast. `flags` name
     what degraded or changed the forecast. `weights` are the shares of the experts in `auto` for
     the next interval. `details` explain the forecast to people: their keys are no contract.
+
+    Of a price, `value` is the median and `mean` the mean. `spike_within_1h` and `spike_within_4h`
+    are the chances of at least one spike in that time. `day_ahead` is the naive forecast by the
+    day-ahead price. `price_cap`, `price_floor` and `currency` repeat the node's settings.
     """
 
     version: int
@@ -76,6 +87,17 @@ class Forecast(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
     peaks: list[DailyPeak] | None = None
     pickup: Pickup | None = None
     details: dict[str, Any] | None = None
+    mean: list[float] | None = None
+    spike_within_1h: float | None = None
+    spike_within_4h: float | None = None
+    day_ahead: list[float] | None = None
+    price_cap: float | None = None
+    price_floor: float | None = None
+    currency: str | None = None
+
+    @property
+    def unit(self) -> str:
+        return price_unit(self.currency) if self.kind == "lmp" else UNITS[self.kind]
 
     @property
     def times(self) -> list[datetime]:

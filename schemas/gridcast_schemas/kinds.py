@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal, get_args
 from gridcast_schemas.errors import ConfigError, suggest
 
 PRICE_UNIT = "currency/MWh"
+_MOST_DECIMALS = 6
 
 # How a sound series moves, which decides what the screen for bad values checks it for. A `switched`
 # one may step or rest by a schedule, and a `bursty` one by the turn of a switch.
@@ -75,6 +76,27 @@ FAMILIES: tuple[FamilyName, ...] = get_args(FamilyName)
 
 Minutes = Literal[5, 15, 30, 60]
 RESOLUTIONS: tuple[int, ...] = get_args(Minutes)
+
+
+def price_unit(currency: str | None) -> str:
+    """
+    >>> price_unit("EUR"), price_unit("c/kWh"), price_unit(None)
+    ('EUR/MWh', 'c/kWh', 'currency/MWh')
+    """
+    return PRICE_UNIT if not currency else currency if "/" in currency else f"{currency}/MWh"
+
+
+def price_decimals(price: float) -> int:
+    """Two, or as many as show three digits of a small price."""
+    return min(max(2, 2 - math.floor(math.log10(abs(price) or 1))), _MOST_DECIMALS)
+
+
+def price_text(price: float) -> str:
+    """
+    >>> price_text(1234.5), price_text(0.02518), price_text(0)
+    ('1,234.50', '0.0252', '0.00')
+    """
+    return f"{price:,.{price_decimals(price)}f}"
 
 
 def choose_families(only: Collection[str] | None) -> list[str]:

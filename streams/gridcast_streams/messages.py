@@ -8,7 +8,8 @@ import msgspec
 import numpy as np
 
 from gridcast_models.core.arrays import Floats
-from gridcast_models.core.bank import Block
+from gridcast_models.core.bank import NAIVE_RIVALS, Block
+from gridcast_models.core.registry import get_family
 from gridcast_schemas.forecasts import ALERT_LEVELS, Forecast, Pickup, Score
 from gridcast_schemas.time import to_instant, to_text
 from gridcast_streams.decimals import json_rows
@@ -40,13 +41,21 @@ def _messages(
         columns = [lists(block.pickup[name]) for name in Pickup.__struct_fields__[1:]]
         for extra, parts in zip(extras, zip(*columns, strict=True), strict=True):
             extra["pickup"] = Pickup(_OUTAGE_HOURS, *parts)
+    names, errors = (get_family(family).baseline, *NAIVE_RIVALS), block.naive_errors()
+    best = zip(errors.argmin(axis=1).tolist(), errors.min(axis=1).tolist(), strict=True)
+    scores = [
+        Score(mae, baseline_mae, coverage, names[at], least) if mae == mae else None
+        for (mae, baseline_mae, coverage), (at, least) in zip(
+            block.scores.tolist(), best, strict=True
+        )
+    ]
     rows = zip(
         block.series,
         block.origins.tolist(),
         block.actuals.tolist(),
         zip(*(lists(block.bands[:, i]) for i in range(5)), strict=True),
         lists(block.baseline),
-        block.scores.tolist(),
+        scores,
         block.flags,
         extras,
         strict=True,
@@ -68,7 +77,7 @@ def _messages(
             q95=bands[4],
             baseline=baseline,
             flags=flags,
-            score=Score(*score) if score[0] == score[0] else None,
+            score=score,
             replayed=replayed,
             **extra,
         )

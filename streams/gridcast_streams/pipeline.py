@@ -27,6 +27,7 @@ class Pipeline:
             if model not in everything:
                 families = ", ".join(known)
                 raise ConfigError(f"no model {model!r} in {families}: {suggest(model, everything)}")
+        self.config = config
         self.engines: dict[str, Engine] = {}
         for family, names in known.items():
             chosen = [model for model in models if model in names] if models else None

@@ -8,7 +8,7 @@ import polars as pl
 
 from gridcast_models.core.arrays import Array, Ints
 from gridcast_models.core.bank import Block
-from gridcast_schemas.forecasts import ALERT_LEVELS, BANDS
+from gridcast_schemas.forecasts import ALERT_LEVELS, BANDS, SPIKE_SPANS
 from gridcast_schemas.time import HOUR
 from gridcast_streams.batch import encode_names
 from gridcast_streams.engine import Results
@@ -29,6 +29,7 @@ FORECAST_SCHEMA = pl.Schema(
         "threshold": pl.Float64(),
         "power_factor": pl.Float64(),
         "flags": pl.String(),
+        **dict.fromkeys(("mean", *SPIKE_SPANS, "day_ahead"), pl.Float64()),
     }
 )
 PICKUP_SCHEMA = pl.Schema(
@@ -105,13 +106,10 @@ def forecast_table(results: Results, leads: Collection[int] | None = None) -> pl
         if results.family == "lmp":
             levels = per_lead.get("alert", np.zeros_like(per_lead["value"], np.int8))
             columns["alert"] = pl.Series(ALERT_LEVELS).gather(levels.ravel().astype(np.int64))
-            thresholds = [
-                fields.get("threshold")
-                for block in blocks
-                for fields in block.fields or [{}] * len(block.series)
-            ]
-            repeated = np.repeat(np.array(thresholds, np.float64), len(steps))
-            columns["threshold"] = pl.Series(repeated, nan_to_null=True)
+            rows = [own for block in blocks for own in block.fields or [{}] * len(block.series)]
+            for name in ("threshold", *SPIKE_SPANS):
+                values = np.array([fields.get(name) for fields in rows], np.float64)
+                columns[name] = pl.Series(np.repeat(values, len(steps)), nan_to_null=True)
         tables.append(_table(columns, FORECAST_SCHEMA))
     return pl.concat(tables)
 

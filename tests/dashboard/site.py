@@ -34,7 +34,11 @@ class Failing(Expert):
 class Grid:
     def __init__(self, client, prefix):
         meter = {"transformers": {"T1": ["SIM_HOME_00[12]"]}, "feeders": {"F1": ["T1", MARKUP]}}
-        settings = {"timezone": ZONE, "lmp": {"spike_above": 150.0}, "meter": meter}
+        settings = {
+            "timezone": ZONE,
+            "lmp": {"spike_above": 150.0, "currency": "USD"},
+            "meter": meter,
+        }
         self.config = load_config({"prefix": prefix, **settings})
         self.board, self._service = Board(client, prefix), LocalService(client, self.config)
         self._lock = threading.Lock()

@@ -37,6 +37,9 @@ def test_the_overview_gives_each_familys_health(dashboard, grid):
     score = grid.board.latest("ni", "SIM_TIE").score
     assert families["ni"]["mae"] == pytest.approx(score.mae)
     assert families["ni"]["baseline_mae"] == pytest.approx(score.baseline_mae)
+    assert families["load"]["naive"] == "persistence"
+    assert families["load"]["naive_mae"] < families["load"]["baseline_mae"]
+    assert families["lmp"]["unit"] == "USD/MWh"
     assert (overview["timezone"], overview["simulated"]) == (ZONE, False)
 
 

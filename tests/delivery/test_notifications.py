@@ -10,9 +10,12 @@ import pytest
 from apprise.url import URLBase
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 from requests.adapters import HTTPAdapter
 
 from gridcast.delivery.message import without_markup
+from gridcast.delivery.notification import Notification
+from gridcast_schemas import load_config
 from tests.support.alerts import alert
 
 NAME = "<!channel> @all *N* [a](http://b) <b>&amp;"
@@ -52,6 +55,16 @@ def test_each_change_of_a_live_episode_is_one_readable_message(site, hook):
         "Expected price: 450.00, with a 90% range of 90.00 to 2,000.00. Spike level: 200.00.",
         "Why: the price is rising.",
     ]
+
+
+def test_prices_are_given_in_the_nodes_currency_which_stays_text(hook):
+    config = load_config({"series": {"HUB": {"lmp": {"currency": "$/kWh"}}}})
+    cheap = replace(alert(0), expected_price=0.45, q05=0.0912, q95=2.0, threshold=0.2)
+    for url in f"json://{hook.place}/", "discord://1234567890/s3cretS3cretS3cret123456":
+        assert Notification(url, config).send(cheap) is None
+    plain, chat = (texts(request.json) for request in hook.received)
+    assert "0.450 $/kWh, with a 90% range of 0.0912 to 2.00. Spike level: 0.200 $/kWh." in plain
+    assert "0.450 ＄/kWh" in chat
 
 
 def test_history_is_sent_only_when_asked_for_and_says_what_it_is(site, hook):

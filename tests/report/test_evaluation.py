@@ -51,6 +51,22 @@ def test_a_model_is_tested_against_the_best_naive_forecast(made_up):
     assert row["rival"] == "yesterday" and row["statistic"] > 0
 
 
+def test_prices_are_compared_with_the_day_ahead_price_where_that_does_best(made_up):
+    actual = np.random.default_rng(0).uniform(0, 110, 24 * 20)
+    columns = {
+        "day_ahead": actual - 1,
+        "spike_probability": actual * 0,
+        "threshold": actual * 0 + 100,
+    }
+    backtest = made_up("lmp", actual, actual + 3, lead=1440, alert=["none"] * 480, **columns)
+    found = evaluated(backtest, {"lmp": {"currency": "JPY"}})
+    row, spikes = found.scores.row(0, named=True), found.spikes.row(0, named=True)
+    assert (row["rival"], row["day_ahead_mae"]) == ("day_ahead", pytest.approx(1))
+    expected = metrics.f1_score(actual[191:] > 100, actual[191:] > 101)
+    assert (spikes["naive"], spikes["naive_f1"]) == ("day_ahead", pytest.approx(expected))
+    assert (found.unit("lmp"), found.unit("load")) == ("JPY/MWh", "MW")
+
+
 def test_diebold_mariano_agrees_with_the_formula():
     noise = np.random.default_rng(1).normal(0.1, 1, 102)
     differences = noise[2:] + noise[1:-1] + noise[:-2]
@@ -100,12 +116,13 @@ def test_spikes_onsets_and_false_alarms_are_counted(made_up):
 
 
 def test_the_energy_of_an_outage_is_scored_only_where_every_reading_is_there(made_up):
-    used = np.r_[np.ones(30), 2, 3, 4, 5, np.nan, np.ones(5)]
+    used = np.r_[np.ones(6), 3, np.ones(21), -1, 1, 2, 3, 4, 5, np.nan, np.ones(5)]
     pickup = pl.DataFrame({"origin": [START + timedelta(hours=hour) for hour in (30, 31)]})
     pickup = pickup.with_columns(series=pl.lit("A"), model=pl.lit("auto"), outage_hours=4)
     pickup = pickup.with_columns(energy_kwh=12, energy_q05=10, energy_q95=15)
     row = evaluated(made_up("meter", used, used * 0, pickup=pickup)).energy.row(0, named=True)
     assert (row["count"], row["mae"], row["baseline_mae"], row["coverage"]) == (1, 2, 10, 1)
+    assert (row["last_hour_mae"], row["yesterday_mae"]) == (10, 8)
 
 
 def test_the_worst_day_is_a_local_one_and_gaps_are_measured(made_up):

@@ -62,6 +62,14 @@ def test_it_says_whether_the_model_beats_the_naive_forecasts(made_up, report, no
     assert f"{np.abs(value - actual)[168:].mean():.{4 if noise < 1 else 2}f}" in page.texts
 
 
+def test_every_table_compares_with_the_best_naive_forecast(made_up, report):
+    actual = 100 + np.random.default_rng(0).normal(0, 1, (2, 24 * 20)).cumsum(axis=1)
+    page = report(made_up("load", actual, actual + 0.1, ["A", "B"]))
+    by_lead, others = page.html.split("The papers")
+    assert "last_week" in by_lead and "last_week" not in others
+    assert "lower MAE than persistence on 2 of 2" in others
+
+
 def test_its_size_does_not_follow_the_number_of_series(made_up, report):
     actual, value = np.random.default_rng(0).uniform(0, 1, (2, 2000, 48))
     actual[:, 9] = np.nan

@@ -41,7 +41,7 @@ export function episodeCard(alert) {
         alert.level,
       ),
       figure("Expected price", number(alert.expected_price), "", range),
-      figure("Spike level", number(alert.threshold), "", "currency/MWh"),
+      figure("Spike level", number(alert.threshold), "", state.overview.units[alert.series]),
     ),
     h(
       "ul",

@@ -17,9 +17,12 @@ export function fixed(value, digits) {
   return format.format(Math.abs(value) < 0.5 / 10 ** digits ? 0 : value).replace("-", "−");
 }
 
+/** Three digits of a small number, such as a price per kWh. */
+const smallDigits = (size) => Math.min(2 - Math.floor(Math.log10(size)), 5) || 3;
+
 export function digitsFor(value) {
   const size = Math.abs(value);
-  return size >= 1000 ? 0 : size >= 100 ? 1 : size >= 1 || size === 0 ? 2 : 3;
+  return size >= 1000 ? 0 : size >= 100 ? 1 : size >= 1 || size === 0 ? 2 : smallDigits(size);
 }
 
 export const number = (value) => fixed(value, digitsFor(value));

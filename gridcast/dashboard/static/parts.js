@@ -71,16 +71,18 @@ export function flagName(flag) {
   return name === "left_out" ? `${subject} left out` : words(name);
 }
 
-/** The running scores of a series or a family. */
+/** The running scores of a series or a family, beside the best naive forecast's. */
 export function scoreFigures(score, unit, baseline) {
   if (score?.mae == null) return [figure("Error", "–", "", "no forecast scored yet")];
-  const change = score.baseline_mae > 0 ? score.mae / score.baseline_mae - 1 : null;
+  const naive = score.naive ?? baseline;
+  const error = score.naive_mae ?? score.baseline_mae;
+  const change = error > 0 ? score.mae / error - 1 : null;
   const even = change == null || Math.abs(change) < 0.005;
   const against = even ? percent(change) : `${change > 0 ? "+" : ""}${percent(change)}`;
   const tone = even ? "" : change < 0 ? "good" : "watch";
   return [
     figure("Mean error", number(score.mae), "", unit),
-    figure(`vs ${words(baseline)}`, against, "", `its error ${number(score.baseline_mae)}`, tone),
+    figure(`vs ${words(naive)}`, against, "", `its error ${number(error)}`, tone),
     figure("In 90% band", percent(score.coverage), "", "of actuals"),
   ];
 }

@@ -128,6 +128,7 @@ function headlineFigures(answer) {
       range,
       "accent",
     ),
+    forecast.mean && figure("Mean", number(forecast.mean[0]), "", "next interval"),
     forecast.kind === "ni" && figure("Schedule", number(forecast.baseline[0]), "", unit),
     chances &&
       figure(
@@ -136,6 +137,13 @@ function headlineFigures(answer) {
         "",
         `above ${number(forecast.threshold)}`,
         forecast.alert?.[0],
+      ),
+    forecast.spike_within_1h != null &&
+      figure(
+        "Any spike in 1 h",
+        percent(forecast.spike_within_1h),
+        "",
+        `${percent(forecast.spike_within_4h)} in 4 h`,
       ),
     factors && figure("Power factor", fixed(factors[0], 3), "", "next interval"),
     scoreFigures(forecast.score, unit, baseline),
@@ -195,13 +203,14 @@ function peaksPanel({ forecast, timezone, unit }) {
 
 function valuesPanel({ forecast, timezone, unit, baseline }) {
   const open = Boolean(state.choices.values);
-  const columns = ["value", "q05", "q25", "q75", "q95", "baseline"];
+  const others = ["mean", "q05", "q25", "q75", "q95", "day_ahead"].filter((name) => forecast[name]);
+  const columns = ["value", ...others, "baseline"];
   const rows = () =>
     times(forecast.origin, forecast.minutes, forecast.value.length).map((time, i) => [
       moment(time, timezone),
       ...columns.map((name) => number(forecast[name][i])),
     ]);
-  const header = ["Interval from", "forecast", ...columns.slice(1, -1), words(baseline)];
+  const header = ["Interval from", "forecast", ...others.map(words), words(baseline)];
   return h(
     "details.panel",
     { open, ontoggle: (event) => choose("values", event.target.open) },

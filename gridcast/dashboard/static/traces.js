@@ -19,15 +19,20 @@ export function forecastChart(answer, { backHours, aheadHours = Infinity, lead }
   const past = (name, tone, y, more) => ({ name, tone, x: before, y: recent(y), ...more });
   const isTie = forecast.kind === "ni";
   const naive = { dash: "dash", width: 1.3, steps: isTie };
+  // Hours ahead, the day-ahead price says more than the last one.
+  const [naiveName, naiveValues] = forecast.day_ahead
+    ? ["day_ahead", forecast.day_ahead]
+    : [answer.baseline, forecast.baseline];
   const traces = [
     ahead("90% band", "outer", forecast.q95, { low: forecast.q05.slice(0, count) }),
     lead && ahead("50% band", "inner", forecast.q75, { low: forecast.q25.slice(0, count) }),
-    (lead || isTie) && ahead(words(answer.baseline), "soft", forecast.baseline, naive),
+    (lead || isTie) && ahead(words(naiveName), "soft", naiveValues, naive),
     history.earlier[lead] &&
       past(`forecast ${span(lead)} before`, "earlier", history.earlier[lead], { width: 1.3 }),
     past("actual", "ink", history.actual, { width: 1.6 }),
     recent(history.screened).some((value) => value != null) &&
       past("screened", "spike", history.screened, { marks: true }),
+    lead && forecast.mean && ahead("mean", "accent", forecast.mean, { dash: "dot", width: 1.3 }),
     ahead("forecast", "accent", forecast.value, { width: 2.2 }),
     forecast.threshold != null && {
       name: "spike level",

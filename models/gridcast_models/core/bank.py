@@ -9,12 +9,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
+
 from gridcast_models.core.arrays import Array, Bools, Floats, Ints
 from gridcast_models.core.context import Context
 from gridcast_models.core.interventions import Interventions
 from gridcast_models.core.state import State
 from gridcast_schemas.alerts import Alert
 from gridcast_schemas.config import SiteConfig
+
+# The naive forecasts that running scores are compared with, besides the baseline.
+NAIVE_RIVALS = ("persistence", "yesterday", "day_ahead")
 
 
 @dataclass(slots=True)
@@ -62,6 +67,14 @@ class Block:
     fields: list[dict[str, Any]] | None = None
     features: Array | None = None  # a row per series, from which a prior can be fitted
     variant: str = ""  # ends the ids of forecasts whose origin has, or may get, another
+    naive_scores: Floats | None = None  # [n, NAIVE_RIVALS]: their MAE; NaN until there is one
+
+    def naive_errors(self) -> Floats:
+        """The MAE of the baseline, then of each of the NAIVE_RIVALS; the baseline's if unknown."""
+        baseline, rivals = self.scores[:, 1:2], self.naive_scores
+        if rivals is None:
+            return baseline.repeat(1 + len(NAIVE_RIVALS), axis=1)
+        return np.hstack((baseline, np.where(np.isnan(rivals), baseline, rivals)))
 
 
 @dataclass(slots=True)

@@ -14,6 +14,7 @@ from gridcast_models.core.site import Site
 from gridcast_models.core.state import State, dump_parts, load_parts
 from gridcast_models.core.view import View
 from gridcast_models.parts.drift import DriftWatch
+from gridcast_models.parts.naive_scores import NaiveScores
 from gridcast_schemas.config import SiteConfig
 
 
@@ -23,7 +24,8 @@ def make_bank(minutes: int, selection: Selection) -> Bank:
     if issubclass(implementation, Ensemble):
         implementation = partial(SeriesBank, ensemble=implementation)
     watched = [name for name in selection.published if name == AUTO or name in selection.factories]
-    return DriftWatch(implementation(minutes, selection), minutes, watched)
+    bank = NaiveScores(implementation(minutes, selection), minutes)
+    return DriftWatch(bank, minutes, watched)
 
 
 @dataclass(slots=True)

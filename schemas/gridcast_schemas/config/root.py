@@ -17,7 +17,7 @@ from gridcast_schemas.config.position import zone_position
 from gridcast_schemas.config.receivers import ReceiverConfig
 from gridcast_schemas.config.section import FamilySection, Section, check_limits
 from gridcast_schemas.config.worker import WorkerConfig
-from gridcast_schemas.kinds import Kind
+from gridcast_schemas.kinds import PRICE_UNIT, UNITS, Kind
 
 
 def matches(series: str, glob: str) -> bool:
@@ -66,6 +66,13 @@ class SiteConfig(Section, frozen=True, kw_only=True):
     def family(self, name: str) -> FamilySection:
         section: FamilySection = getattr(self, name)
         return section
+
+    def unit(self, kind: str) -> str:
+        return self.lmp.unit if UNITS[kind] == PRICE_UNIT else UNITS[kind]
+
+    def horizon_hours(self, family: str, usual: int) -> int:
+        """How far a family forecasts here, given how far it does unless it is told."""
+        return self.lmp.horizon_hours if family == "lmp" else usual
 
     def limits(self, family: str) -> tuple[float, float]:
         """The lowest and the highest reading that may be believed."""

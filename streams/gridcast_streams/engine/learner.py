@@ -110,7 +110,9 @@ class Learner:
         if not len(readings):
             return []
         published = setting.selection.published
-        output, failed = step(self.bank, self.family, published, self.minutes, tick)
+        output, failed = step(
+            self.bank, self.family, published, self.minutes, tick, setting.site_of
+        )
         self._count_failures(tick, failed)
         if results is not None:
             blocks = output.blocks

@@ -1,6 +1,7 @@
 """Steps a bank of models, and contains their failures."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from gridcast_models.core.arrays import Bools, Floats, Ints, compiled
 from gridcast_models.core.bank import Bank, Block, Output, Tick
 from gridcast_models.core.family import Family
+from gridcast_schemas.config import SiteConfig
 from gridcast_streams.engine.fallback import fallback_block
 
 log = logging.getLogger(__name__)
@@ -45,6 +47,7 @@ def narrow_block(block: Block, keep: Ints) -> Block:
         bands=block.bands[keep],
         baseline=block.baseline[keep],
         scores=block.scores[keep],
+        naive_scores=None if block.naive_scores is None else block.naive_scores[keep],
         flags=[block.flags[i] for i in places],
         columns={name: column[keep] for name, column in block.columns.items()},
         pickup=block.pickup and {name: column[keep] for name, column in block.pickup.items()},
@@ -54,7 +57,12 @@ def narrow_block(block: Block, keep: Ints) -> Block:
 
 
 def step(
-    bank: Bank, family: Family, models: tuple[str, ...], minutes: int, tick: Tick
+    bank: Bank,
+    family: Family,
+    models: tuple[str, ...],
+    minutes: int,
+    tick: Tick,
+    site_of: Callable[[str], SiteConfig],
 ) -> tuple[Output, Bools | None]:
     """The bank's output, with the fallback for each series that failed, and which ones did."""
     try:
@@ -65,7 +73,8 @@ def step(
         raise
     except Exception:
         log.exception("the %s models of %r failed", family.name, tick.series[0])
-        blocks = [fallback_block(family, model, minutes, tick) for model in models]
+        site = site_of(tick.series[0])
+        blocks = [fallback_block(family, model, minutes, tick, site) for model in models]
         return Output(blocks), np.ones(len(tick.rows), np.bool_)
     if all(_all_finite(block.bands) for block in output.blocks):
         return output, None
@@ -78,6 +87,7 @@ def step(
             blocks.append(narrow_block(block, np.flatnonzero(finite)))
         if not finite.all():
             broken = narrow(tick, np.flatnonzero(~finite))
-            blocks.append(fallback_block(family, block.model, minutes, broken))
+            site = site_of(broken.series[0])
+            blocks.append(fallback_block(family, block.model, minutes, broken, site))
             log.error("%s %s is not finite for %r", family.name, block.model, broken.series[0])
     return Output(blocks, output.alerts, output.refused), failed

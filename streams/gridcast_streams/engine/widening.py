@@ -24,4 +24,15 @@ def widen(block: Block, missed: Ints) -> Block:
     # What could not be negative before cannot be now.
     floors = np.where(block.bands.min(axis=(1, 2)) >= 0, 0.0, -np.inf)[:, None, None]
     is_widened = (missed > 0)[:, None, None]
-    return replace(block, bands=np.where(is_widened, np.maximum(bands, floors), block.bands))
+    return bounded(
+        replace(block, bands=np.where(is_widened, np.maximum(bands, floors), block.bands))
+    )
+
+
+def bounded(block: Block) -> Block:
+    """Keep prices within the floor and the cap that their forecasts name."""
+    if not block.fields:
+        return block
+    floors = np.array([own.get("price_floor", -np.inf) for own in block.fields])
+    caps = np.array([own.get("price_cap", np.inf) for own in block.fields])
+    return replace(block, bands=block.bands.clip(floors[:, None, None], caps[:, None, None]))

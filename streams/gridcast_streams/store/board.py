@@ -15,7 +15,7 @@ from gridcast_schemas.config import matches
 from gridcast_schemas.time import to_seconds
 from gridcast_streams.store.client import Client
 from gridcast_streams.store.deliveries import Deliveries
-from gridcast_streams.store.health import FamilyHealth, Memory, Tally
+from gridcast_streams.store.health import FamilyHealth, Memory, Tally, best_naive
 from gridcast_streams.store.keys import Keys
 from gridcast_streams.store.reports import SILENT_AFTER_SECONDS, WorkerReport
 from gridcast_streams.store.source_reports import SourceReport, read_source_reports
@@ -100,7 +100,9 @@ class Board:
             for name in ("mae", "baseline_mae", "coverage")
         ]
         origin = max((tally.origin for tally in tallies), default=0) or None
-        return FamilyHealth(family, series, stale, degraded, origin, *means)
+        mae, baseline_mae, coverage = means
+        scores = mae, baseline_mae, coverage, *best_naive(family, tallies)
+        return FamilyHealth(family, series, stale, degraded, origin, *scores)
 
     def trail(self, latest: Forecast) -> "Trail":
         """The four days (for a meter, 36 hours) before a series' latest forecast."""

@@ -55,6 +55,7 @@ class Metrics:
             "degraded": gauge("degraded_series", "Series whose forecast is flagged.", "family"),
             "mae": gauge("mae", "Recent mean absolute error, next interval.", "family"),
             "baseline_mae": gauge("baseline_mae", "The same for the baseline.", "family"),
+            "naive_mae": gauge("naive_mae", "The same for the best naive forecast.", "family"),
             "coverage": gauge("quantile_coverage", "Recent share within q05 to q95.", "family"),
         }
         # A rate needs the zero before the first event.

@@ -1,7 +1,10 @@
 """Real-time prices, spike probabilities and alerts."""
 
 from gridcast_models.core.family import AUTO, Family
-from gridcast_schemas.config.lmp import MAX_TRAILING_DAYS
+from gridcast_schemas.config.lmp import MAX_TRAILING_DAYS, NEAR_HOURS
+
+# The flag of a model whose leads beyond four hours are those of `auto`.
+EXTENDED = "extended"
 
 FAMILY = Family(
     name="lmp",
@@ -23,9 +26,10 @@ FAMILY = Family(
     ),
     members=("network", "persistence", "svr_next", "day_ahead_later", "trees"),
     baseline="persistence",
-    horizon_hours=4,
+    horizon_hours=NEAR_HOURS,
     headline_minutes=0,
     implementation=f"{__name__}.ensemble:PriceEnsemble",
     history_days=MAX_TRAILING_DAYS,
+    benign_flags=(EXTENDED,),
     announced=("episodes",),
 )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from gridcast_models.families.lmp.episodes import Change, Episodes, make_alert
 from gridcast_models.families.lmp.evidence import Evidence
 from gridcast_models.families.lmp.odds import SpikeOdds, spike_features
 from gridcast_models.families.lmp.outlook import Outlook
+from gridcast_models.families.lmp.planning import Planning
 from gridcast_models.families.lmp.reasons import (
     nearest_limit,
     reasons_to_clear,
@@ -73,6 +74,7 @@ class PriceEnsemble(Ensemble):
         self._alerting = AUTO if AUTO in site.published else site.published[0]
         self._odds = {name: SpikeOdds(self.anchors) for name in site.published}
         self._episodes = Episodes(config.clear_after_minutes * 60)
+        self._planning = Planning(site, self.anchors)
         self._classifier = None
         if AUTO in site.published:
             self.experts["trees"] = trees = PriceTrees(site, self._network)
@@ -81,7 +83,12 @@ class PriceEnsemble(Ensemble):
     def parts(self) -> Mapping[str, Stateful]:
         odds = {f"odds/{name}": part for name, part in self._odds.items()}
         classifier = {"classifier": self._classifier} if self._classifier else {}
-        return {**super().parts(), **odds, **classifier, "episodes": self._episodes}
+        own = {"episodes": self._episodes, "planning": self._planning}
+        return {**super().parts(), **odds, **classifier, **own}
+
+    def inherit(self, old: Self) -> None:
+        super().inherit(old)
+        self._planning.ahead.inherit(old._planning.ahead)
 
     @property
     def _now(self) -> Situation:
@@ -102,6 +109,7 @@ class PriceEnsemble(Ensemble):
         )
 
     def prepare(self, view: View) -> None:
+        self._planning.learn(view)
         if not math.isnan(view.value):
             for odds in self._odds.values():
                 odds.learn(view.slot, self._now.in_spike)
@@ -113,6 +121,7 @@ class PriceEnsemble(Ensemble):
 
     def forecast(self, view: View) -> Outcome:
         outcome, limits = super().forecast(view), self._now.limits
+        self._planning.bound(outcome)
         features = spike_features(self._now, self._scaling, self._stage.margin)
         for name, prediction in outcome.predictions.items():
             chances = self._outlook(name, prediction).spike_chances(limits)
@@ -127,12 +136,14 @@ class PriceEnsemble(Ensemble):
                 prediction.fields["details"] = self._details(name)
         source = outcome.predictions[self._alerting]
         outcome.alerts = [self._alert(view, c, source) for c in self._changes(view, outcome)]
+        self._planning.complete(view, outcome, features)
         return outcome
 
     def record(self, view: View, outcome: Outcome) -> None:
         super().record(view, outcome)
         for odds in self._odds.values():
             odds.record(view.slot)
+        self._planning.record(view)
         self._episodes.record(view, self._changes(view, outcome))
 
     def _changes(self, view: View, outcome: Outcome) -> list[Change]:

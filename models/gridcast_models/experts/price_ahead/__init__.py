@@ -1,0 +1,1 @@
+"""Prices from 4 to 48 hours ahead."""
