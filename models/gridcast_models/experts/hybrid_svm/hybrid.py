@@ -20,6 +20,7 @@ from gridcast_models.experts.hybrid_svm.machines import (
     roll,
 )
 from gridcast_models.families.lmp.limits import Limits
+from gridcast_schemas.kinds import price_decimals
 
 # The hybrids, by how they split the spikes.
 HYBRIDS = {
@@ -111,7 +112,8 @@ class Hybrid(Stateful):
         """Each cluster's size and its typical last prices, newest first."""
         lags = np.flatnonzero(self.inputs.weights[:PRICE_LAGS])
         table = self.machines[name].clusters
-        prices = (self.inputs.scale * np.sinh(table[:, lags])).round(2).tolist()
+        scale = self.inputs.scale
+        prices = (scale * np.sinh(table[:, lags])).round(price_decimals(scale)).tolist()
         return [
             {"spikes": int(count), "prices_before": before}
             for count, before in zip(table[:, MEMBERS].tolist(), prices, strict=True)

@@ -11,6 +11,7 @@ import numpy as np
 
 from gridcast_models.core.view import View
 from gridcast_models.families.lmp.situation import Situation, last_day
+from gridcast_schemas.kinds import price_text
 from gridcast_schemas.time import to_text
 
 _MOST_REASONS = 4
@@ -39,14 +40,15 @@ def reasons_to_warn(
         signs.append("the support vector classifier calls the next interval a spike")
     side = "above" if upwards else "below"
     return signs or [
-        f"from conditions like these, {probability:.0%} of prices go {side} {limit:,.2f}"
+        f"from conditions like these, {probability:.0%} of prices go {side} {price_text(limit)}"
     ]
 
 
 def reasons_to_clear(situation: Situation, probability: float, after_gap: bool) -> list[str]:
     if after_gap:
         return ["the episode lapsed during a gap in the readings"]
-    return [f"the price is {situation.last:,.2f}, and the chance of a spike is {probability:.0%}"]
+    last = price_text(situation.last)
+    return [f"the price is {last}, and the chance of a spike is {probability:.0%}"]
 
 
 def reasons_to_give_up(last_origin: int) -> list[str]:
@@ -59,26 +61,28 @@ def _signs(
     last, limits, per_hour = situation.last, situation.limits, situation.per_hour
     sign, side = (1, "above") if upwards else (-1, "below")
     if last > limits.high:
-        yield f"the price, {last:,.2f}, is already above {limits.high:,.2f}"
+        yield f"the price, {price_text(last)}, is already above {price_text(limits.high)}"
     elif last < limits.low:
-        yield f"the price, {last:,.2f}, is already below {limits.low:,.2f}"
+        yield f"the price, {price_text(last)}, is already below {price_text(limits.low)}"
     elif situation.in_spike:
-        yield f"the price has just jumped from {situation.before:,.2f} to {last:,.2f}"
+        yield f"the price has just jumped from {price_text(situation.before)} to {price_text(last)}"
     elif abs(limit - last) < _CLOSE * abs(limit) and limit in (limits.low, limits.high):
-        yield f"the price, {last:,.2f}, is close to {limit:,.2f}"
+        yield f"the price, {price_text(last)}, is close to {price_text(limit)}"
 
     earlier = situation.prices.item(per_hour)
     if sign * (last - earlier) > max(_STEEP * abs(earlier), _STEEP_TO_LIMIT * abs(limit - earlier)):
-        yield f"the price has {'risen' if upwards else 'fallen'} from {earlier:,.2f} in an hour"
+        moved = "risen" if upwards else "fallen"
+        yield f"the price has {moved} from {price_text(earlier)} in an hour"
     for kind, node in view.inputs:
         if kind == "lmp" and node != view.series:
             recent = view.context(kind, -1, 2, node)
             if len(recent := recent[~np.isnan(recent)]) and sign * (recent[-1] - limit) > 0:
-                yield f"the price at {node}, {recent[-1]:,.2f}, is {side} {limit:,.2f}"
+                theirs = price_text(recent[-1])
+                yield f"the price at {node}, {theirs}, is {side} {price_text(limit)}"
                 break
     planned = situation.day_ahead_to_come.item(0)
     if sign * (planned - limit) > -_CLOSE * abs(limit):
-        yield f"the day-ahead price for this interval is {planned:,.2f}"
+        yield f"the day-ahead price for this interval is {price_text(planned)}"
 
     day = view.history(24 * per_hour + 2)[::-1]  # as measured: a filled gap is no spike
     ago = np.flatnonzero(limits.spikes(day[:-1], day[1:])) * 60 // per_hour
@@ -91,7 +95,7 @@ def _signs(
         yield from _signs_of_demand(situation)
     reach = bands[4] if upwards else bands[1]
     if not situation.in_spike and sign * (reach - limit) > 0:
-        yield f"the forecast's range reaches {reach:,.2f}, {side} {limit:,.2f}"
+        yield f"the forecast's range reaches {price_text(reach)}, {side} {price_text(limit)}"
 
 
 def _signs_of_supply(view: View) -> Iterator[str]:
