@@ -6,6 +6,7 @@ python -m benchmarks.lmp --data DIR [--case NAME] [--held-out include] [--record
 the support vector classifiers. A case's other nodes are named in `inputs`, as the peer sees them.
 """
 
+from argparse import Namespace
 from dataclasses import replace
 
 import msgspec
@@ -16,6 +17,7 @@ from benchmarks.cases import Case, backtest, geometric_mean
 from benchmarks.lmp_measures import mape, spike_scores
 from benchmarks.lmp_peers import Calls, boosted_trees, persistence
 from benchmarks.protocol import Score, Trial, find_trials, print_summary, protocol_parser, shifted
+from gridcast_streams.native import in_known_order
 
 MODELS = ("auto", "network")
 TARGET, ONSET_TARGET = 0.95, 1.5
@@ -23,6 +25,7 @@ GRID = ("load_forecast", "wind", "solar", "reserve")
 LATER_MINUTES = (60, 240)
 
 Figures = dict[str, float]
+Gains = dict[str, float]  # our average precision for onsets over that of others, by their name
 
 
 def score(calls: Calls, trial: Trial, node: str, limit: float) -> Figures:
@@ -48,9 +51,25 @@ def our_case(trial: Trial, node: str, without: list[str]) -> Case:
     if "grid" in without:
         case = replace(case, readings=case.readings.remove(pl.col("kind").is_in(GRID)))
     if others and "nodes" not in without:
-        lmp = msgspec.structs.replace(case.config.lmp, inputs=[f"lmp:{name}" for name in others])
-        case = replace(case, config=msgspec.structs.replace(case.config, lmp=lmp))
+        case = _naming(case, [f"lmp:{name}" for name in others])
     return case
+
+
+def with_useless(case: Case, node: str, count: int) -> Case:
+    """Adds simulated signals that say nothing of the price: by turns, noise and a random walk."""
+    if not count:
+        return case
+    own, frames, inputs = case.readings.filter(kind="lmp", series=node), [case.readings], []
+    for k, noise in enumerate(np.random.default_rng(0).normal(size=(count, own.height))):
+        names = {"kind": pl.lit("signal"), "series": pl.lit(f"USELESS_{k}")}
+        frames.append(own.with_columns(**names, value=noise.cumsum() if k % 2 else noise))
+        inputs.append(f"signal:USELESS_{k}")
+    return _naming(replace(case, readings=in_known_order(pl.concat(frames))), inputs)
+
+
+def _naming(case: Case, inputs: list[str]) -> Case:
+    lmp = msgspec.structs.replace(case.config.lmp, inputs=(*case.config.lmp.inputs, *inputs))
+    return replace(case, config=msgspec.structs.replace(case.config, lmp=lmp))
 
 
 def our_calls(trial: Trial, rows: pl.DataFrame) -> Calls:
@@ -60,15 +79,14 @@ def our_calls(trial: Trial, rows: pl.DataFrame) -> Calls:
     return Calls(price, probability, spike == 1, warning == 1, probability)
 
 
-def run(trial: Trial, without: list[str], fit_peer: bool) -> tuple[Score, float | None]:
-    """The case's score, and the ratio of the onsets' average precision to the peer's."""
+def run(trial: Trial, options: Namespace) -> tuple[Score, Gains]:
     node, limit, step = trial.scored[0], trial.case.config.lmp.spike_above, trial.step // 60
-    case = our_case(trial, node, without)
+    case = with_useless(our_case(trial, node, options.without), node, options.useless)
     outcome = backtest(case, "lmp", [step, *LATER_MINUTES], MODELS)
     ours = outcome.forecasts.filter(series=node)
     calls = {model: our_calls(trial, ours.filter(model=model, lead=step)) for model in MODELS}
     calls["persistence"] = persistence(trial, node, limit)
-    if fit_peer:
+    if not options.recorded_peers:
         calls["lightgbm"] = boosted_trees(trial, node, limit)
     table = {name: score(made, trial, node, limit) for name, made in calls.items()}
     table["recorded"] = recorded(trial)
@@ -77,28 +95,47 @@ def run(trial: Trial, without: list[str], fit_peer: bool) -> tuple[Score, float 
     print(f"{trial.name}: {each:.2f} ms of CPU per price")
     for name, figures in table.items():
         print(f"  {name:12}", *(f"{key} {value:6.3f} " for key, value in figures.items()))
-    coverage = _print_leads(ours.filter(model="auto"), trial)[0]
+    coverage = _print_leads(ours.filter(model="auto"), trial, node)[0]
     trees = [table.get(name, {}) for name in ("lightgbm", "recorded")]
     error = min(peer.get("nmae", np.inf) for peer in (*trees, table["persistence"]))
-    onsets = max(peer.get("onset_ap", 0) for peer in trees)
     ratio = table["auto"]["nmae"] / error
-    gain = table["auto"]["onset_ap"] / onsets if onsets else None
-    return Score(trial.name, f"{step} minutes", trial.held_out, ratio, coverage), gain
+    rivals = {"the ablation": table["network"]["onset_ap"]}
+    if peer := max(peer.get("onset_ap", 0) for peer in trees):
+        naive = table["persistence"]["onset_ap"]
+        rivals |= {"LightGBM": peer, "the better of LightGBM and the last price": max(peer, naive)}
+    gains = {name: table["auto"]["onset_ap"] / theirs for name, theirs in rivals.items()}
+    return Score(trial.name, f"{step} minutes", trial.held_out, ratio, coverage), gains
 
 
-def _print_leads(forecasts: pl.DataFrame, trial: Trial) -> list[float]:
+def _print_leads(forecasts: pl.DataFrame, trial: Trial, node: str) -> list[float]:
     """Returns the coverage at each lead."""
-    actual, start, coverages = pl.col("actual"), trial.times[trial.first], []
-    forecasts = forecasts.filter(pl.col("time").dt.epoch("s") >= start).drop_nulls("actual")
-    errors = (pl.col("value", "baseline") - actual).abs().mean() / actual.abs().mean() * 100
-    covered = actual.is_between("q05", "q95").mean() * 100
-    for lead, ours, naive, share in (
-        forecasts.group_by("lead").agg(errors, covered).sort("lead").rows()
-    ):
-        figures = f"nMAE {ours:.2f}, persistence {naive:.2f}, q05-q95 covers {share:.1f}%"
-        print(f"  at {lead:3} minutes: {figures}", flush=True)
-        coverages.append(share)
+    actual, coverages = trial.actual(node), []
+    for minutes in forecasts["lead"].unique().sort():
+        rows, lead = forecasts.filter(lead=minutes), trial.steps(minutes)
+        ours, low, high = (trial.placed(rows, column) for column in ("value", "q05", "q95"))
+        last = shifted(actual, lead)
+        at = np.isfinite(actual + ours + last) & (np.arange(len(actual)) >= trial.first)
+        prices = {"auto": ours, "persistence": last, "yesterday": shifted(actual, trial.per_day)}
+        if trial.names("lmp_day_ahead"):
+            prices["day-ahead"] = trial.known("lmp_day_ahead", lead, node)
+        errors = (
+            f"{name} {mape(actual[at], np.where(np.isnan(price), last, price)[at]):.2f}"
+            for name, price in prices.items()
+        )
+        coverages.append(100 * ((low <= actual) & (actual <= high))[at].mean())
+        figures = f"nMAE of {', '.join(errors)}; q05-q95 covers {coverages[-1]:.1f}%"
+        print(f"  at {minutes:3} minutes: {figures}", flush=True)
     return coverages
+
+
+def _print_onsets(label: str, gains: list[Gains]) -> None:
+    for rival in dict.fromkeys(name for case in gains for name in case):
+        ratios = [case[rival] for case in gains if rival in case]
+        target = f" (target {ONSET_TARGET})" if rival == "LightGBM" else ""
+        print(
+            f"onsets, {label}: {geometric_mean(ratios):.2f} times the average precision of "
+            f"{rival}{target} in {len(ratios)} cases; {min(ratios):.2f} at worst"
+        )
 
 
 def main() -> None:
@@ -110,16 +147,13 @@ def main() -> None:
         default=[],
         help=f"keep from Gridcast the other nodes, or {', '.join(GRID)}",
     )
+    arguments.add_argument("--useless", type=int, default=0, help="add so many useless inputs")
     options = arguments.parse_args()
     trials = find_trials(options, "price")
-    results = [run(trial, options.without, not options.recorded_peers) for trial in trials]
+    results = [run(trial, options) for trial in trials]
     print_summary("next interval", [score for score, _ in results], TARGET)
     for label, held_out in (("tuned on", False), ("held out", True)):
-        if gains := [gain for score, gain in results if gain and score.held_out == held_out]:
-            print(
-                f"onsets, {label}: {geometric_mean(gains):.2f} times LightGBM's average precision "
-                f"(target {ONSET_TARGET}); {min(gains):.2f} at worst"
-            )
+        _print_onsets(label, [gains for score, gains in results if score.held_out == held_out])
 
 
 if __name__ == "__main__":
