@@ -9,6 +9,7 @@ from gridcast_schemas.kinds import price_text
 # What starts emphasis, code, a link, a tag, an emoji or a mention in some chat's markup. An
 # underscore inside a word, as in HB_NORTH, starts nothing.
 _MARKUP = re.compile(r"[<>*`~\[\]@|\\$]|(?<![^\W_])_|_(?![^\W_])|[:#](?=\S)|&(?=#?\w+;)")
+_INSTANT = re.compile(r"(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ)")
 _TO_FULL_WIDTH = ord("＠") - ord("@")
 
 
@@ -19,6 +20,17 @@ def without_markup(name: str) -> str:
     ('HB_NORTH', '＠all ＊now＊')
     """
     return _MARKUP.sub(lambda found: chr(ord(found[0]) + _TO_FULL_WIDTH), name)
+
+
+def reason_without_markup(reason: str) -> str:
+    """A reason may name another node. A time in it keeps its colons.
+
+    >>> reason_without_markup("@all since 2025-08-01T17:15:00Z")
+    '＠all since 2025-08-01T17:15:00Z'
+    """
+    pieces = _INSTANT.split(reason)
+    pieces[::2] = map(without_markup, pieces[::2])
+    return "".join(pieces)
 
 
 def compose(alert: Alert, name: str, zone: ZoneInfo, unit: str = "") -> tuple[str, str]:

@@ -6,7 +6,9 @@ import re
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from gridcast.delivery.message import compose, without_markup
+from msgspec.structs import replace
+
+from gridcast.delivery.message import compose, reason_without_markup, without_markup
 from gridcast.delivery.receiver import Failure, http_failure, receiver_id
 from gridcast_schemas import Alert, Config
 from gridcast_schemas.errors import ConfigError
@@ -51,6 +53,8 @@ class Notification:
             self._config.for_series(alert.series),
             str if self._is_literal else without_markup,
         )
+        if not self._is_literal:
+            alert = replace(alert, reasons=[*map(reason_without_markup, alert.reasons)])
         unit = site.lmp.unit if site.lmp.currency else ""
         title, body = compose(alert, plain(alert.series), ZoneInfo(site.timezone), plain(unit))
         severity = "failure" if alert.level == "spike" else "warning"

@@ -94,7 +94,7 @@ def test_slack_gets_the_name_escaped(site, hook):
     ids=["teams", "discord", "mattermost", "google"],
 )
 def test_a_chat_that_reads_markup_in_plain_text_gets_none(site, hook, url):
-    site.publish(0, [alert(0, series=NAME)])
+    site.publish(0, [replace(alert(0, series=NAME), reasons=[f"the price at {NAME} is high"])])
     site.run("alerts", "--notify", url.format(place=hook.place), "--count", "1")
     sent = texts(hook.received[0].json)
     assert "＠all ＊N＊" in sent
