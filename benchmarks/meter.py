@@ -1,6 +1,6 @@
 """The MAE of the energy not served, beside one LightGBM for all homes and the best naive forecast.
 
-It is given at the protocol's origins, 341 hours apart, and from every full hour. A case that the
+It is given at the protocol's origins, 341 hours apart, and from every full hour. A site that the
 shipped prior saw is run with a prior that was fitted without it. For the first 14 days, each home
 also starts afresh every 45 days, with and without the prior.
 """
@@ -12,7 +12,8 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from benchmarks.meter_prior import unseen_prior
+from benchmarks.meter_homes import drift
+from benchmarks.meter_prior import add_priors_option, unseen_prior
 from benchmarks.meter_trees import Past, span_sums
 from benchmarks.protocol import (
     EARLY_DAYS,
@@ -27,13 +28,15 @@ from gridcast_models.families.meter.auto import Auto
 from gridcast_schemas import load_config
 from gridcast_schemas.time import DAY, HOUR
 from gridcast_streams.history import play
-from gridcast_streams.native import in_known_order
+from gridcast_streams.native import INSTANT, NATIVE_SCHEMA, in_known_order
 from gridcast_streams.pipeline import Pipeline
 
 HOURS, APART_HOURS, RESTART_DAYS, TARGET = (1, 4, 12), 341, 45, 0.95
 FIELDS = ("energy_kwh", "energy_q05", "energy_q95")
 # Copies of the homes, named HOME#COPY#START.
 NEW, NEW_BARE, BARE, NO_ARIMA = "new", "new, no prior", "no prior", "no prior, no ARIMA"
+USELESS = "useless input"
+ABLATED = USELESS, BARE, NO_ARIMA
 
 
 def with_copies(trial, ablate):
@@ -43,12 +46,20 @@ def with_copies(trial, ablate):
     start = day // RESTART_DAYS
     young = meters.filter(day % RESTART_DAYS < EARLY_DAYS)
     copies = [(young, NEW, start), (young, NEW_BARE, start)]
-    copies += [(meters, copy, pl.lit(0)) for copy in (BARE, NO_ARIMA) if ablate]
+    copies += [(meters, copy, pl.lit(0)) for copy in ABLATED if ablate]
     named = (
         rows.with_columns(series=pl.format("{}#{}#{}", "series", pl.lit(copy), number))
         for rows, copy, number in copies
     )
-    return in_known_order(pl.concat([trial.case.readings, *named]))
+    return in_known_order(pl.concat([trial.case.readings, *named, *[noise(trial)] * ablate]))
+
+
+def noise(trial):
+    """An hourly series that wanders like weather, is known a day ahead, and means nothing."""
+    times = pl.from_epoch(pl.Series(np.unique(trial.times // HOUR) * HOUR)).cast(INSTANT)
+    values = drift(np.random.default_rng(0), len(times), 3)
+    columns = {"kind": "signal", "series": "NOISE", "time": times, "minutes": 60, "value": values}
+    return pl.DataFrame(columns | {"issued": times.dt.offset_by("-24h")}).cast(NATIVE_SCHEMA)
 
 
 def without_arima(step):
@@ -69,8 +80,9 @@ def run(trial, prior, ablate):
     settings = msgspec.to_builtins(trial.case.config)
     settings["meter"]["prior"] = prior
     settings["series"]["*#*no prior*"] = {"meter": {"prior": False}}
+    settings["series"][f"*#{USELESS}*"] = {"meter": {"inputs": ["signal:NOISE"]}}
     pipeline, copies = Pipeline(load_config(settings), ["meter"], ["auto"]), ["auto", NEW, NEW_BARE]
-    copies += [BARE, NO_ARIMA] * ablate
+    copies += ABLATED * ablate
     readings, places = with_copies(trial, ablate), {}
     for name in readings.filter(kind="meter")["series"].unique():
         home, copy, *_ = f"{name}#auto".split("#")
@@ -128,25 +140,23 @@ def compare(trial, arguments, scores):
             rows.append((origins, f"{hours}h", *figures, f"{covered:.1f}", f"{naive:.3f} {name}"))
         young = np.isfinite(actual + ours[NEW][0, k, :, :count])
         errors = [mae(ours[NEW_BARE][0, k], young), mae(ours[NEW][0, k], young), mae(value, young)]
-        errors += [mae(ours[copy][0, k], known) for copy in (BARE, NO_ARIMA) if copy in ours]
+        errors += [mae(ours[copy][0, k], known) for copy in ("auto", *ABLATED) if copy in ours]
         low, high = ours[NEW][1:, k, :, :count]
         covered = 100 * ((low <= actual) & (actual <= high))[young].mean()
         others.append((f"{hours}h", f"{covered:.1f}", *(f"{error:.4f}" for error in errors)))
     print(f"\n{trial.name}: {len(use)} homes; MAE in kWh")
     header = "origins", "outage", "auto", "fitted", "recorded", "ratio", "q05-q95", "naive"
     print_table(header, sorted(rows, key=lambda row: row[0], reverse=True), 2)
-    header = "outage", "new: q05-q95", NEW_BARE, NEW, "not restarted", BARE, NO_ARIMA
+    header = "outage", "new: q05-q95", NEW_BARE, NEW, "not restarted", "auto", *ABLATED
     print_table(header[: len(others[0])], others, 1)
 
 
 def main():
     options = protocol_parser(__doc__)
-    options.add_argument(
-        "--priors", type=Path, default=Path("out/priors"), help="where meter_prior writes them"
-    )
+    add_priors_option(options)
     options.add_argument("--cache", type=Path, help="a folder that keeps the peer's forecasts")
     options.add_argument(
-        "--ablate", action="store_true", help="also without the prior, and then without the ARIMA"
+        "--ablate", action="store_true", help="also with a useless input, no prior, and no ARIMA"
     )
     arguments, scores = options.parse_args(), {"protocol": [], "all": []}
     for trial in find_trials(arguments, "meter"):

@@ -38,6 +38,10 @@ def table(kind, name, minutes, values, hours_ahead=None):
     return rows.cast({"time": INSTANT, "issued": INSTANT}).cast(NATIVE_SCHEMA)
 
 
+def hourly(values):
+    return values.reshape(-1, PER_HOUR).mean(1)
+
+
 class Town:
     """Homes under one sky."""
 
@@ -133,4 +137,4 @@ class Town:
         if hours_ahead is not None:
             error = drift(self._random, len(values), 8)
             values = values + error if kind == "temperature" else values * np.exp(0.15 * error)
-        return table(kind, name, 60, values.reshape(-1, PER_HOUR).mean(1), hours_ahead)
+        return table(kind, name, 60, hourly(values), hours_ahead)

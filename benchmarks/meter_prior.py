@@ -1,7 +1,6 @@
-"""Makes the meters' prior that ships, and for each real case that it saw, one that did not.
+"""Makes the meters' prior that ships, and for each real site that it saw, one that did not.
 
-It writes the readings and the configuration of one fleet: three real cases and simulated towns.
-`gridcast fit-prior readings.parquet --from-scratch` in that folder gives the same prior.
+It does what `gridcast fit-prior --from-scratch` does, on three real cases and simulated towns.
 """
 
 from pathlib import Path
@@ -19,12 +18,23 @@ from gridcast_schemas import load_config
 from gridcast_streams.native import in_known_order
 
 SEEN = ("meter-fontana-solar", "meter-london-2013", "meter-umass-2015")
+CREDIT = (
+    "Fitted on simulated homes, and on homes of the UMass Smart* data set (University of "
+    "Massachusetts Amherst), of Low Carbon London (UK Power Networks) and of the CityLearn "
+    "Challenge 2022 (Intelligent Environments Laboratory)."
+)
 # Each time zone counts equally, so the towns together weigh as much as the real cases.
 ZONES = ("Europe/Berlin", "America/Chicago", "Australia/Sydney")
 TOWNS, HOMES, DAYS = 24, 25, 110
+FOLDER = Path("out/priors")
 
 
-def write_fleet(data, folder):
+def site_of(case):
+    """The two UMass cases are of one site."""
+    return case.split("-")[1]
+
+
+def read_fleet(data):
     sites, tables = {}, []
     for name in SEEN:
         case = read_case(data / name)
@@ -37,37 +47,41 @@ def write_fleet(data, folder):
         tables.append(town.readings(name, HOMES, (15, 30, 60)[i // 8], (0, 0, 0.3, 0.9)[i % 4]))
         if i % 5:
             tables.append(town.weather("temperature", name, 24 if i % 5 > 2 else None))
-    folder.mkdir(parents=True, exist_ok=True)
-    readings = in_known_order(pl.concat(tables))
-    readings.write_parquet(folder / "readings.parquet")
-    table = '[series."{0}/*"]\ntimezone = "{1}"\nlinks = {{ temperature = "{0}" }}\n'
-    (folder / "gridcast.toml").write_text("\n".join(table.format(*site) for site in sites.items()))
-    return readings, load_config(folder / "gridcast.toml")
+    series = {
+        f"{name}/*": {"timezone": zone, "links": {"temperature": name}}
+        for name, zone in sites.items()
+    }
+    return in_known_order(pl.concat(tables)), load_config({"series": series})
 
 
 def write_priors(data, folder):
-    readings, config = write_fleet(data, folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    readings, config = read_fleet(data)
     examples, names = collect_examples(lambda: [readings], config, most_meters=1000)
     sites = np.array([name.partition("/")[0] for name in names])[examples.meters]
     for left_out in (None, *SEEN):
         with threadpool_limits(1):
-            prior = fit(examples.where(sites != left_out))
-        name = f"without-{left_out}.json" if left_out else "meter-prior.json"
+            prior = msgspec.structs.replace(fit(examples.where(sites != left_out)), credit=CREDIT)
+        name = f"without-{site_of(left_out)}.json" if left_out else "meter-prior.json"
         (folder / name).write_bytes(msgspec.json.encode(prior) + b"\n")
+
+
+def add_priors_option(options):
+    options.add_argument("--priors", type=Path, default=FOLDER, help="where meter_prior wrote")
 
 
 def unseen_prior(case, data, folder):
     """The setting `prior` with which a case may be scored."""
-    if case not in SEEN:
+    if site_of(case) not in map(site_of, SEEN):
         return True
-    if not (file := folder / f"without-{case}.json").exists():
+    if not (file := folder / f"without-{site_of(case)}.json").exists():
         write_priors(data, folder)
     return str(file)
 
 
 def main():
     options = parser(__doc__)
-    options.add_argument("--out", type=Path, default=Path("out/priors"), help="a folder")
+    options.add_argument("--out", type=Path, default=FOLDER, help="a folder")
     arguments = options.parse_args()
     write_priors(arguments.data, arguments.out)
     print(f"Written to {arguments.out}")

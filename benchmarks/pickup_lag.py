@@ -5,10 +5,13 @@ every time of day. Homes with a gap in the outage, or without one of the forecas
 """
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
+from msgspec import structs
 
 from benchmarks.cases import find_cases, geometric_mean, parser
+from benchmarks.meter_prior import add_priors_option, unseen_prior
 from gridcast.cli.tables import print_table
 from gridcast.pickup import plan_restoration
 from gridcast_schemas.time import DAY, HOUR, to_instant
@@ -74,8 +77,13 @@ def errors(case):
 
 
 def main():
-    for case in find_cases(parser(__doc__).parse_args(), "meter-"):
-        found = errors(case)
+    options = parser(__doc__)
+    add_priors_option(options)
+    arguments = options.parse_args()
+    for case in find_cases(arguments, "meter-"):
+        prior = unseen_prior(case.name, arguments.data, arguments.priors)
+        config = structs.replace(case.config, meter=structs.replace(case.config.meter, prior=prior))
+        found = errors(replace(case, config=config))
         rows = [
             (
                 *(f"{lag}h", method, *(f"{share:.1%}" for share in shares)),

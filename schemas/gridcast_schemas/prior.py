@@ -20,6 +20,7 @@ class Prior(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     version: Literal[1]
     meters: int  # that it was fitted on
+    credit: str = ""  # to the publishers of any public data that went into it
     features: tuple[str, ...]
     hidden: tuple[_Width, _Width]
     weights: tuple[Annotated[float, Meta(ge=-1e3, le=1e3)], ...]

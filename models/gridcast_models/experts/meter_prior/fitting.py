@@ -11,8 +11,8 @@ from gridcast_models.parts.network import Design, Network
 from gridcast_schemas.prior import Prior
 
 # The noise on the inputs and the decay keep it from learning what is true of one site only.
-_DESIGN, _DECAY = Design(hidden=(48, 32), rate=0.004, jitter=0.03), 0.2
-_BATCH, _MOST_STEPS, _MOST_PASSES, _STAGES = 256, 6000, 4, 20
+_DESIGN, _DECAY = Design(hidden=(48, 32), rate=0.004, jitter=0.03), 0.1
+_BATCH, _MOST_STEPS, _MOST_PASSES, _STAGES = 256, 14_000, 5, 20
 _REFINING_RATE = 0.002
 _ROUNDED_ERROR = 0.02  # of the meter's level: within it the loss is a square
 _LEAST_WEIGHT = 0.3  # of a span whose root is near zero
@@ -65,6 +65,7 @@ def fit(examples: Examples, start: Prior | None = None, seed: int = 0) -> Prior:
     return Prior(
         version=1,
         meters=len(np.unique(examples.meters)),
+        credit=start.credit if start else "",
         features=tuple(FEATURES),
         hidden=design.hidden,
         weights=tuple(network.averaged.astype(float).round(4).tolist()),
