@@ -144,6 +144,14 @@ def test_in_an_emergency_the_forecast_follows_the_day_ahead_price():
     assert max(last.q95[12:]) < 2 * 8000
 
 
+def test_joining_the_fourth_hour_to_a_dear_fifth_does_not_push_the_sixth_below_zero():
+    planned = np.tile(30 + np.arange(24.0), 5)
+    prices, planned[76] = planned[:72].copy(), 3000
+    day_ahead = series("lmp_day_ahead", planned, minutes=60, known_ahead_hours=30)
+    last = Run("lmp", None, FAR).feed(series("lmp", prices, minutes=60), day_ahead).messages()[-1]
+    assert last.value[4] > 100 and min(last.value) > 20
+
+
 def test_quantiles_of_the_errors_follow_a_change():
     errors, random = Errors(), np.random.default_rng(0)
     for day in range(400):

@@ -114,8 +114,12 @@ class Planning(Stateful):
         if limits.jump < np.inf:
             chances += (1 - chances) * (np.abs(np.diff(situation.prices)) > limits.jump).mean()
         if model == 0:
-            bands += (prediction.bands[:, -1:] - bands[:, :1]) * self._joining
-            bands = np.sort(bands, axis=0)[_SORTED].clip(*self._bounds)
+            # A gap of thousands at a peak would outweigh the cheap hours after it, so a band stays
+            # between its own course and the end of the fourth hour.
+            end = prediction.bands[:, -1:]
+            joined = bands + (end - bands[:, :1]) * self._joining
+            joined = joined.clip(np.minimum(bands, end), np.maximum(bands, end))
+            bands = np.sort(joined, axis=0)[_SORTED]
         chances += (columns["spike_probability"][-1] - chances) * self._joining
         levels = self._alert_levels.searchsorted(chances, "right").astype(np.int8)
         prediction.bands = np.hstack((prediction.bands, bands))
