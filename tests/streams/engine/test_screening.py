@@ -104,6 +104,13 @@ def test_shifts_nights_and_an_empty_home_are_normal():
     assert not screened("meter", home)
 
 
+def test_a_factorys_bursts_are_no_lone_spikes():
+    random, hours = np.random.default_rng(0), np.arange(40 * 24)
+    working = (hours % 24 >= 8) & (hours % 24 < 18) & (hours // 24 % 7 < 5)
+    values = 30 + random.normal(0, 1, len(hours)) + working * random.normal(300, 70, len(hours))
+    assert not run("load", values).engine.quality()["A"].screened
+
+
 def test_a_new_daily_pulse_is_believed_from_its_second_day():
     values = changed(LOAD, slice(AT, None, 24), 2 * LOAD[AT::24])
     assert screened("load", values) == [AT]

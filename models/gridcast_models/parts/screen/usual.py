@@ -45,6 +45,8 @@ _GROSS, _SLIP = 20.0, 100.0  # times the largest value, and times the mean size
 _GROSS_BURSTY, _JOINING = 5.0, 1.25  # times the largest value: for a home, and after a slip
 # A lone spike exceeds these multiples of the mean change, the mean size and the largest surprise.
 _LONE_CHANGES, _LONE_SHARE, _LONE_SURPRISE = 4.0, 0.1, 0.6
+# And this multiple of every peak of the last week, or a factory's bursts would pass for spikes.
+_LONE_PEAKS, _OWN_READINGS = 2.0, 2
 _FAINT = 0.002  # of the largest value: what is left of a series in a unit 1,000 times too large
 _REPEATS_MARGIN = 3.0  # times the longest run
 _FROZEN_HOURS, _FROZEN_BURSTY_HOURS, _REST_HOURS = 1, 6, 6
@@ -135,7 +137,7 @@ def _peak(before: float, value: float, after: float) -> float:
 
 @part
 def follows_spike(usual: Floats, ring: Array, slot: int, value: float, per_day: int) -> bool:
-    """Whether the last reading stands far outside both neighbours, unlike on the days before.
+    """Whether the last reading stands far outside both neighbours, unlike any in the last week.
 
     With the reading after it in sight, a much smaller spike can be told from the series' course.
     """
@@ -145,9 +147,9 @@ def follows_spike(usual: Floats, ring: Array, slot: int, value: float, per_day: 
     least = max(_LONE_CHANGES * usual[CHANGE], _LONE_SHARE * usual[SIZE], abs(value - before))
     if not abs(peak) > max(least, _LONE_SURPRISE * usual[EARLIER_SURPRISE]):
         return False
-    for then in range(slot - per_day, slot - min(size - 2, 7 * per_day + 1), -per_day):
+    for then in range(slot - _OWN_READINGS, slot - min(size - 2, 7 * per_day + 1), -1):
         earlier = _peak(ring[(then - 2) % size], ring[(then - 1) % size], ring[then % size])
-        if earlier / peak > 0.5:
+        if _LONE_PEAKS * abs(earlier) > abs(peak):
             return False
     return True
 
