@@ -16,6 +16,7 @@ from gridcast import Alert, Forecast, Forecaster
 from gridcast.demo.simulator import simulate
 from gridcast_models.core.format1 import migrate_bank
 from gridcast_schemas import load_config
+from gridcast_schemas.forecasts import BANDS
 from gridcast_schemas.kinds import FAMILIES
 from gridcast_streams.bus.admin import TopicInfo
 from gridcast_streams.bus.log import readings_of, unpack
@@ -30,15 +31,15 @@ V2 = V1.with_name("v2")
 EVERY_MODEL = V1 / "every-model"
 
 
-def by_old_names(new, old):
-    """A part that has gained features or members, cut back to those that it had."""
-    kept, cut = [new["names"].index(name) for name in old["names"]], {"names": old["names"]}
-    added = len(new["names"]) - len(kept)
+def by_old_names(new, old, label):
+    """A part that has gained features, members or channels, cut back to those that it had."""
+    kept, cut = [new[label].index(name) for name in old[label]], {label: old[label]}
+    added = len(new[label]) - len(kept)
     for key, was in old.items():
         now = cut.get(key, new[key])
-        if isinstance(was, np.ndarray) and was.ndim == 1 and len(now) > len(new["names"]):
+        if isinstance(was, np.ndarray) and was.ndim == 1 and len(now) > len(new[label]):
             width = (len(now) - len(was)) // added  # a network's first layer comes first
-            first, later = np.split(now, [len(new["names"]) * width])
+            first, later = np.split(now, [len(new[label]) * width])
             now = np.concatenate((first.reshape(-1, width)[kept].ravel(), later)) if width else now
         elif isinstance(was, np.ndarray):
             for axis in np.flatnonzero(np.not_equal(now.shape, was.shape)):
@@ -53,8 +54,9 @@ def by_old_names(new, old):
 def assert_holds(new, old, path=""):
     """Later releases may add to the state, but keep all of it."""
     if isinstance(old, dict):
-        if old.get("names") and new["names"] != old["names"]:
-            new = by_old_names(new, old)
+        for label in ("names", "channels"):
+            if old.get(label) and new[label] != old[label]:
+                new = by_old_names(new, old, label)
         for key in old:
             assert_holds(new[key], old[key], f"{path}.{key}")
     elif isinstance(old, list):
@@ -127,6 +129,13 @@ def test_every_model_goes_on_as_it_did_in_the_release(family):
         now, then = (table.filter(changed)["value"] for table in (found, pinned))
         assert np.isclose(now, then, rtol=2e-3).mean() > 0.9
         found, pinned = found.remove(changed), pinned.remove(changed)
+    if family in ("load", "reactive"):
+        # Their bands are smoother now, and `auto` has more members. Without the stored state,
+        # the median change would be over 3%.
+        for model in pinned["model"].unique():
+            now, then = (t.filter(model=model).select(BANDS).to_numpy() for t in (found, pinned))
+            assert np.median(np.abs(now / then - 1), axis=0).max() < 0.01
+        found, pinned = (t.drop(BANDS[1:]).remove(model="auto") for t in (found, pinned))
     # Processors differ in how they round sums of single-precision numbers.
     assert_frame_equal(
         found[pinned.columns], pinned, check_dtypes=False, rel_tol=2e-3, abs_tol=2e-3

@@ -100,6 +100,24 @@ def _sample(
 
 
 @compiled
+def _issue_times(
+    stamps: Ints, size: int, start: int, step: int, count: int, known_at: int
+) -> Floats:
+    out, after = np.full(count, np.nan), _rows_until(stamps, size, start)
+    for i in range(count):
+        instant = start + i * step
+        while after < size and stamps[after, _TIME] <= instant:
+            after += 1
+        row = after - 1
+        while row >= 0 and stamps[row, _TIME] > instant - HOUR:
+            known = stamps[row, _END] > instant and stamps[row, _ISSUED] <= known_at
+            if known and not out[i] > stamps[row, _ISSUED]:
+                out[i] = stamps[row, _ISSUED]
+            row -= 1
+    return out
+
+
+@compiled
 def _newest_end(stamps: Ints, values: Floats, size: int, known_at: int) -> int:
     for row in range(_rows_until(stamps, size, known_at - 1) - 1, -1, -1):
         if stamps[row, _ISSUED] <= known_at and values[row] == values[row]:
@@ -144,6 +162,10 @@ class ContextSeries:
         return _sample(
             self._stamps, self._values, self._size, start, step, count, self.step, known_at
         )
+
+    def issue_times(self, start: int, step: int, count: int, known_at: int) -> Floats:
+        """When the newest known value for the start of each interval was issued; NaN for none."""
+        return _issue_times(self._stamps, self._size, start, step, count, known_at)
 
     def newest_end(self, known_at: int) -> int | None:
         """Where the known values of the past end: at `known_at` itself, or earlier."""

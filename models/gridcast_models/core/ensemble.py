@@ -9,16 +9,19 @@ import numpy as np
 from gridcast_models.core.arrays import Array, Floats
 from gridcast_models.core.expert import Expert
 from gridcast_models.core.family import AUTO, FALLBACK
+from gridcast_models.core.inputs import InputAdjustment
 from gridcast_models.core.plugins import Plugins
 from gridcast_models.core.registry import Selection
 from gridcast_models.core.site import Site
 from gridcast_models.core.state import Stateful
 from gridcast_models.core.view import View
+from gridcast_models.parts.adjustment import Adjustment, Proposal
 from gridcast_models.parts.calibrator import Calibrator, Uncertainty
 from gridcast_models.parts.combiner import Combiner, Weighting
 from gridcast_models.parts.ledger import anchor_leads, nearest_anchors
 from gridcast_models.parts.score import RunningScore
 from gridcast_schemas.alerts import Alert
+from gridcast_schemas.config.section import split_series_name
 
 Experts = Mapping[str, Callable[[Site], Expert]]
 
@@ -46,6 +49,11 @@ class Outcome:
     combined: Floats  # their mix
     alerts: list[Alert] = field(default_factory=list)
     refused: str | None = None  # why the new value was not believed
+    proposals: list[Proposal] = field(default_factory=list)  # of the adjustments, in turn
+
+    @property
+    def adjusted(self) -> Floats:
+        return self.proposals[-1].values if self.proposals else self.combined
 
 
 class Ensemble(Stateful):
@@ -58,6 +66,7 @@ class Ensemble(Stateful):
 
     EXPERTS: ClassVar[Experts]
     WEIGHTING: ClassVar[Weighting] = Weighting()
+    EXPERTS_TAKE_INPUTS: ClassVar[bool] = False  # if not, `inputs` adjust their mix
 
     def __init__(self, site: Site, selection: Selection) -> None:
         family, published = site.family, site.published
@@ -68,6 +77,7 @@ class Ensemble(Stateful):
         self._plugins = None
         if selection.factories:
             self._plugins = Plugins(site, selection, self.anchors, self.WEIGHTING.cap)
+        self._adjustments = self.make_adjustments() if self._members else {}
         self.forget_errors()
 
     def forget_errors(self) -> None:
@@ -83,12 +93,21 @@ class Ensemble(Stateful):
             **{f"experts/{name}": expert for name, expert in self.experts.items()},
             **({"plugins": self._plugins} if self._plugins else {}),
             "combiner": self.combiner,
+            **{f"adjustments/{name}": part for name, part in self._adjustments.items()},
             **{f"calibrators/{name}": part for name, part in self._calibrators.items()},
             **{f"scores/{name}": part for name, part in self._scores.items()},
         }
 
     def make_calibrator(self) -> Calibrator:
         return Calibrator(self.anchors)
+
+    def make_adjustments(self) -> dict[str, Adjustment]:
+        """The corrections of the experts' mix, by id, in the order in which they are applied."""
+        inputs = self.site.config.family(self.site.family.name).inputs
+        return {
+            name: InputAdjustment(self.site, self.anchors, split_series_name(name))
+            for name in (() if self.EXPERTS_TAKE_INPUTS else inputs)
+        }
 
     def prepare(self, view: View) -> None:
         """Called when the shared parts have learned, and before anything else has."""
@@ -116,6 +135,8 @@ class Ensemble(Stateful):
         """As `Bank.inherit`: the weights and the quantiles of each lead hold at any resolution."""
         nearest = nearest_anchors(self.anchors * self.site.step, old.anchors * old.site.step)
         self.combiner.inherit(old.combiner, nearest)
+        for name, adjustment in self._adjustments.items():
+            adjustment.inherit(old._adjustments[name], nearest)
         for name, calibrator in self._calibrators.items():
             calibrator.tracks = old._calibrators[name].tracks[nearest]
             self._scores[name] = RunningScore(self.site.per_day)
@@ -127,6 +148,8 @@ class Ensemble(Stateful):
         actual = self.actual(view)
         if self._members:
             self.combiner.learn(view.slot, actual)
+        for adjustment in self._adjustments.values():
+            adjustment.learn(view, actual)
         for name, calibrator in self._calibrators.items():
             calibrator.learn(view.slot, actual)
             self._scores[name].learn(view.slot, actual)
@@ -142,8 +165,12 @@ class Ensemble(Stateful):
         baseline = self.baseline(view, points[self.site.family.baseline])
         members = np.array([points[name] for name in self._members])
         points[AUTO] = combined = self.combiner.combine(members) if self._members else baseline
+        proposals = []
+        for adjustment in self._adjustments.values():
+            proposals.append(adjustment.propose(view, points[AUTO]))
+            points[AUTO] = proposals[-1].values
         if plugins:
-            points |= {**plugins.forecasts, AUTO: plugins.mix(combined)}
+            points |= {**plugins.forecasts, AUTO: plugins.mix(points[AUTO])}
         predictions = {}
         for name, calibrator in self._calibrators.items():
             values, own_flags = points[name], flags + plugins.flags(name) if plugins else flags
@@ -155,14 +182,16 @@ class Ensemble(Stateful):
         if view.explain and self._members:
             shares = self.combiner.shares()
             predictions[AUTO].fields["weights"] = plugins.shares(shares) if plugins else shares
-        return Outcome(predictions, baseline, members, combined)
+        return Outcome(predictions, baseline, members, combined, proposals=proposals)
 
     def record(self, view: View, outcome: Outcome) -> None:
         """Remember what was forecast, to score it when its time comes."""
         if self._members:
             self.combiner.record(view.slot, outcome.members, outcome.combined)
+        for adjustment, proposal in zip(self._adjustments.values(), outcome.proposals, strict=True):
+            adjustment.record(view.slot, proposal)
         if self._plugins:
-            self._plugins.record(view.slot, outcome.combined)
+            self._plugins.record(view.slot, outcome.adjusted)
         for name, made in outcome.predictions.items():
             self._calibrators[name].record(view.slot, made.calibrated, made.uncertainty)
             self._scores[name].record(view.slot, made.bands, outcome.baseline)

@@ -4,7 +4,7 @@ A class of day is a place in the site's working week, named as where the weekend
 Sunday: 0 is the first working day, 4 the last, SUNDAY the last day of rest, and SATURDAY any other.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import TypeVar, get_args
@@ -158,9 +158,27 @@ class Calendar:
         first, last = _day_blocks(days)
         return self._weeks_of(first, last)[days - (first << _DAY_BITS)]
 
-    def day_classes(self, days: Ints, commands: Sequence[Intervention] = ()) -> Ints:
-        """0 to SUNDAY, or HOLIDAY. The newest command wins; its `friday` is the site's Friday."""
-        classes: Ints = np.where(self.is_holiday(days), HOLIDAY, self.week_classes(days))
+    def regional_holidays(self, days: Ints) -> set[str]:
+        """The names of the holidays among these days that the country as a whole lacks."""
+        code = self._days_off.code
+        nation = _calendar(
+            self._zone.key, self._days_off._replace(code=code and code.split("-")[0])
+        )
+        return set(self.holiday_names(days)) - set(
+            self.holiday_names(days[nation.is_holiday(days)])
+        )
+
+    def day_classes(
+        self, days: Ints, commands: Sequence[Intervention] = (), worked: Collection[str] = ()
+    ) -> Ints:
+        """0 to SUNDAY, or HOLIDAY unless its name is among those `worked`.
+
+        The newest command wins; its `friday` is the site's Friday.
+        """
+        kept = self.is_holiday(days)
+        if worked:
+            kept[kept] = [name not in worked for name in self.holiday_names(days)]
+        classes: Ints = np.where(kept, HOLIDAY, self.week_classes(days))
         for command in commands:
             if isinstance(command, SetDayClass) and (at := days == day_number(command.day)).any():
                 classes[at] = self.class_named(command.day_class, day_number(command.day))

@@ -10,7 +10,7 @@ As arrays they can be stored without pickle, and a forecast is one compiled call
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Literal
 
@@ -37,6 +37,7 @@ class Growth:
     rate: float = 0.1
     least_rows: int = 20  # of a leaf
     prior_rows: float = 0.0  # a leaf's value is shrunk as if so many more rows had said 0
+    rows_per_leaf: int = 1  # on average; few rows get small trees, which are quicker to fit
     feature_share: float = 0.5  # that each split may choose from
 
 
@@ -73,7 +74,8 @@ class Forest(ByFeature):
         # A feature that never varies costs time, and one that is never known is refused.
         used = np.flatnonzero(np.fmax.reduce(x) > np.fmin.reduce(x))
         if len(used) and y.max() > y.min():
-            estimator = _estimator(self._growth, seed)
+            leaves = min(self._growth.leaves, max(len(y) // self._growth.rows_per_leaf, 2))
+            estimator = _estimator(replace(self._growth, leaves=leaves), seed)
             with _thread_pools().limit(limits=1, user_api="openmp"):
                 self._take(estimator.fit(x[:, used], y, weights), used)
 

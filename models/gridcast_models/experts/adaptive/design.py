@@ -12,7 +12,7 @@ from gridcast_schemas.time import DAY, HOUR
 
 # The first columns of the calendar, which the weather's columns and the network read too.
 CONSTANT, OFF, COS, SIN = range(4)
-NAMED_HOLIDAYS = 16
+NAMED_HOLIDAYS = 24
 _HARMONICS, _OFF_DAY_HARMONICS = 6, 2
 # Shapes over the days from 1 January: the Christmas eve and days, the week between, New Year's
 # eve, and the slow return. Where they mean nothing, their coefficients stay near zero.
@@ -42,6 +42,10 @@ _SIGNALS: dict[str, tuple[int, float | None, tuple[int, ...]]] = {
     "cloud slow": (w.CLOUD_SLOW, 1.0, ()),
     "wind": (w.WIND, 1.0, ()),
     "wind slow": (w.WIND_SLOW, 1.0, ()),
+    "sun": (w.SUN, 0.5, ()),
+    "dark": (w.DARK, 1.0, ()),
+    "light": (w.LIGHT, 0.05, ()),
+    "light slow": (w.LIGHT_SLOW, 0.05, ()),
 }
 _LINES = {name: (column, penalty) for name, (column, penalty, _) in _SIGNALS.items() if penalty}
 # A hinge opens away from 16 °C: upwards from a knot at or above it, else downwards.
@@ -67,7 +71,8 @@ def calendar_columns(
     noon = days * DAY + DAY // 2
     offset = (site.calendar.local(noon) - noon) / HOUR
 
-    public = np.flatnonzero(holiday & site.calendar.is_holiday(days))
+    # A holiday that is worked keeps its column, for what little it does.
+    public = np.flatnonzero(~weekend & site.calendar.is_holiday(days))
     own = np.zeros((NAMED_HOLIDAYS, len(days)))
     for row, name in zip(public, site.calendar.holiday_names(days[public]), strict=True):
         if name in named:
@@ -145,6 +150,7 @@ _WEATHER, _RECORD = declared_in(
 WEATHER_PENALTIES = np.array(
     [_LINES[n][1] if n in _LINES else 1.0 if n in _KNOTS else _PRODUCT_PENALTY for n in _WEATHER]
 )
+SEASONAL_WEATHER = np.isin(_WEATHER, ("sun", "dark"))
 
 
 def column_names(site: Site) -> list[str]:

@@ -5,6 +5,7 @@ fixed distance. The hour that spring skips stays missing; autumn's repeated hour
 pass. Models are refitted from here, which is how a command about a past day reaches them.
 """
 
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -14,15 +15,18 @@ from gridcast_models.core.site import Shared, Site
 from gridcast_models.core.state import Stateful
 from gridcast_models.core.view import View
 from gridcast_models.parts.archive import DayTable, shift_days
+from gridcast_models.parts.calendar import Calendar
+from gridcast_models.parts.sun import sun_height
 from gridcast_models.parts.weather import VARIABLES, read_local_hours
-from gridcast_schemas.time import DAY
+from gridcast_schemas.time import DAY, HOUR
 
 # The oldest lag is four weeks before the origin.
 LAG_ROWS = 29
 TODAY = 3 * 365 + LAG_ROWS
 # The eighth day ahead is reached only across a change of the clock; the ninth is its morrow.
 ROWS = TODAY + 10
-WEATHER_KINDS = tuple(kind for kind in VARIABLES if kind != "humidity")  # read as a dew point
+# Humidity is read as a dew point. The papers' systems have no use for irradiance.
+WEATHER_KINDS = (*(kind for kind in VARIABLES if kind != "humidity"), "irradiance")
 _LARGEST = 1e30  # that single precision holds with room to spare
 
 
@@ -34,6 +38,13 @@ def _scatter(cells: Array, start: int, step: int, local: Ints, values: Floats) -
             cells[at] = values[i] if abs(values[i]) < _LARGEST else np.nan
 
 
+@lru_cache(64)
+def _sun(calendar: Calendar, position: tuple[float, float], first_day: int, days: int) -> Floats:
+    noons = (first_day + np.arange(days)) * DAY + DAY // 2
+    starts = noons - DAY // 2 - (calendar.local(noons) - noons)
+    return sun_height((starts[:, None] + np.arange(HOUR // 2, DAY, HOUR)).ravel(), *position)
+
+
 class WeatherHistory(DayTable, Shared):
     """The newest issues, which the models of Q and of its P share. Gaps stay missing."""
 
@@ -42,6 +53,7 @@ class WeatherHistory(DayTable, Shared):
     def __init__(self, site: Site) -> None:
         super().__init__(WEATHER_KINDS, ROWS)
         self.changed = False  # at this origin
+        self._site = site
 
     def inherit(self, old: Self) -> None:
         self.values, self.today = old.values, old.today
@@ -53,6 +65,11 @@ class WeatherHistory(DayTable, Shared):
             self.advance(day)
         hours = self.values[:, TODAY - back :].reshape(len(WEATHER_KINDS), -1)
         self.changed = read_local_hours(view, WEATHER_KINDS, self.today - back, hours)
+
+    def sun(self, row: int) -> Floats:
+        """The sun's height in the middle of each hour of the days from a row on."""
+        site = self._site
+        return _sun(site.calendar, site.config.position(), self.today - TODAY + row, ROWS - row)
 
 
 class History(Stateful):

@@ -1,4 +1,4 @@
-"""The profile and its two corrections as one model, which two experts share."""
+"""The profile, its two corrections and the trees: one model, which several experts share."""
 
 from collections.abc import Mapping
 from typing import Self
@@ -7,21 +7,25 @@ import numpy as np
 
 from gridcast_models.core.arrays import Array, Floats, Ints
 from gridcast_models.core.expert import Expert
+from gridcast_models.core.family import AUTO
 from gridcast_models.core.site import Shared, Site
 from gridcast_models.core.state import Stateful
 from gridcast_models.core.view import View
 from gridcast_models.experts.adaptive import network as net
+from gridcast_models.experts.adaptive.boosted import Boosted
 from gridcast_models.experts.adaptive.correction import Correction, recency
 from gridcast_models.experts.adaptive.history import LAG_ROWS, ROWS, TODAY
 from gridcast_models.experts.adaptive.inputs import DRIVER_LAGS, OWN_LAGS, Window, lag_inputs
 from gridcast_models.experts.adaptive.tracker import FIT_END, RECENT, Tracker
-from gridcast_models.parts.calendar import excluded
+from gridcast_models.experts.adaptive.usual_day import usual_day
 from gridcast_models.parts.network import Network
 from gridcast_schemas.commands import Intervention
 from gridcast_schemas.time import DAY, HOUR
 
-REGRESSION, NETWORK = "regression", "network"
+FITTED = REGRESSION, NETWORK, TREES = "regression", "network", "trees"
+USUAL_DAY = "usual_day"
 _NETWORK_FROM_DAYS = 14
+_NIGHT_HOURS = 4  # after midnight, within which the daily refit falls
 
 
 class Adaptive(Shared):
@@ -46,6 +50,8 @@ class Adaptive(Shared):
         self.tracker, self.correction = Tracker(site), Correction(site.per_day, lags, rows_per_day)
         inputs = net.NETWORK_INPUTS + lags
         self.network = Network(inputs, 1, net.DESIGN, site.seed) if network else None
+        wanted = network and {AUTO, TREES} & set(site.published)
+        self.boosted = Boosted(site.per_day, site.seed) if wanted else None
         self.refitted = 0  # the day of the last refit
         self.lookback = site.per_day + 1
         # Beyond four hours the network is asked about whole hours of lead only, to save time.
@@ -59,6 +65,7 @@ class Adaptive(Shared):
             "tracker": self.tracker,
             "correction": self.correction,
             **({"network": self.network} if self.network else {}),
+            **({"trees": self.boosted} if self.boosted else {}),
         }
 
     def inherit(self, old: Self) -> None:
@@ -81,21 +88,22 @@ class Adaptive(Shared):
             history.advance(day)
         history.write(local, values)
         if passed or view.interventions != self._commands:
-            self._commands, days = view.interventions, history.days
-            classes = self._site.calendar.day_classes(days, self._commands)
-            tracker.set_days(classes, excluded(days, self._commands))
+            self._commands = view.interventions
+            tracker.set_days(self._commands)
         if history.weather.changed or passed:
             tracker.project(TODAY - max(passed - 1, 0))
         # Series refit at different times of the night.
-        if self.refitted < history.today and clock >= self._site.seed % (4 * HOUR):
+        if self.refitted < history.today and clock >= self._site.seed % (_NIGHT_HOURS * HOUR):
             self.refit()
         self._forecasts.clear()
         self.just_shifted = tracker.shifted != shifted
 
     def refit(self) -> None:
-        history = self.tracker.history
+        history, shifted = self.tracker.history, self.tracker.shifted
         self.refitted = history.today
         self.tracker.refit()
+        if self.boosted and self.tracker.shifted != shifted:
+            self.boosted.forget()
         # The first week is left out, since it has no lags.
         start = history.first - LAG_ROWS
         rows = np.arange(history.first + 7, FIT_END) - start
@@ -104,16 +112,24 @@ class Adaptive(Shared):
             self.correction.refit(window, driver, rows)
             if self.network and len(rows) >= _NETWORK_FROM_DAYS and self.correction.errors.all():
                 self._train(self.network, window, driver, rows)
+            if self.boosted:
+                ahead = int(np.isfinite(history.celsius[TODAY:].ravel()[_NIGHT_HOURS:]).sum())
+                series = window, driver or window, self.tracker.units
+                self.boosted.refit(*series, rows, history.today, ahead)
 
     def forecast(self, view: View, steps: int) -> dict[str, Floats]:
         """The next `steps` intervals by each expert that is ready."""
-        if steps not in self._forecasts and self._trusts(view):
-            site, start = self._site, (self.tracker.history.today - TODAY + RECENT) * DAY
+        if steps not in self._forecasts:
+            site, tracker = self._site, self.tracker
+            start = (tracker.history.today - TODAY + RECENT) * DAY
             at = (site.calendar.local(view.times(0, steps + 1)) - start) // site.step
             # A zone that skips a whole day would lead the compiled loops past the window.
             at = np.minimum(at, (ROWS - RECENT - 1) * site.per_day - 1)
-            self._forecasts[steps] = self._predict(at[0], at[1:])
-        return self._forecasts.get(steps, {})
+            found = self._predict(at[0], at[1:]) if self._trusts(view) else {}
+            days = tracker.history.values[RECENT:], tracker.classes[RECENT:]
+            found[USUAL_DAY] = usual_day(*days, tracker.excluded[RECENT:], at[0], at[1:])
+            self._forecasts[steps] = found
+        return self._forecasts[steps]
 
     def _predict(self, origin: int, targets: Ints) -> dict[str, Floats]:
         """For the flat indices into the recent window of an origin and its consecutive leads."""
@@ -123,12 +139,18 @@ class Adaptive(Shared):
         lags = lag_inputs(window, driver, origins, targets)
         linear = self.correction.predict(lags, places, targets)
         found = {REGRESSION: centre + scale * (window.profile[targets] + linear)}
+        asked = self._asked[: self._asked.searchsorted(len(targets))]
         if self.network and self.network.steps:
-            asked = self._asked[: self._asked.searchsorted(len(targets))]
             pairs = origins[asked], targets[asked], places[asked], lags[asked], linear[asked]
             x, errors = self._network_inputs(window, driver, *pairs)
             added = np.interp(np.arange(len(targets)), asked, errors * self.network.answer(x)[:, 0])
             found[NETWORK] = found[REGRESSION] + scale * added
+        if self.boosted:
+            series = window, driver or window, self.tracker.units
+            said = self.boosted.predict(*series, origin, targets[asked], asked + 1)
+            if not np.isnan(said[0]):
+                gaps = np.nan_to_num(said - found[REGRESSION][asked])
+                found[TREES] = found[REGRESSION] + np.interp(np.arange(len(targets)), asked, gaps)
         return found
 
     def weather_flags(self, view: View, steps: int) -> tuple[str, ...]:
@@ -204,7 +226,7 @@ class ActivePower(Adaptive):
 
 
 class AdaptiveExpert(Expert):
-    """The profile with its linear correction (REGRESSION), or with the NETWORK's as well."""
+    """One of the model's forecasts. The NETWORK refines the REGRESSION; the others stand apart."""
 
     def __init__(self, site: Site, stage: str) -> None:
         self._model, self._stage = site.shared(Adaptive), stage

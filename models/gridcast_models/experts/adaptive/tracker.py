@@ -1,6 +1,6 @@
 """Keeps one series' history and profile up to date, and offers them as windows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -11,14 +11,17 @@ from gridcast_models.core.state import Stateful
 from gridcast_models.experts.adaptive import design
 from gridcast_models.experts.adaptive.drift import RUN_DAYS, find_shift
 from gridcast_models.experts.adaptive.history import LAG_ROWS, ROWS, TODAY, History
+from gridcast_models.experts.adaptive.holidays import KeptHolidays, rest_shown
 from gridcast_models.experts.adaptive.inputs import Window, residuals_of
 from gridcast_models.experts.adaptive.profile import Profile
 from gridcast_models.experts.adaptive.weather import signals
-from gridcast_models.parts.calendar import HOLIDAY
+from gridcast_models.parts.calendar import HOLIDAY, SATURDAY, SUNDAY, excluded
+from gridcast_schemas.commands import Intervention
 
 # Nothing is fitted to yesterday, so excluding a day on the morrow is as good as in advance.
 FIT_END = TODAY - 1
 RECENT = TODAY - LAG_ROWS
+_EFFECT_FROM = TODAY - 4
 _REFIT_DAYS = 4
 # So young a profile changes too much from day to day for its old residuals to mean anything.
 _YOUNG_DAYS = 21
@@ -49,14 +52,17 @@ class Tracker(Stateful):
         self.units = np.array([0.0, 1.0, -np.inf, np.inf])  # as `residuals_of` takes them
         self.named: list[str] = []  # the holidays that have a column of their own
         self.shifted: int | None = None  # the day on which a change of level was last found
+        self.holidays = KeptHolidays()
         # All the rest is derived from the state and the commands.
         self.classes: Ints = np.zeros(0, np.int64)
         self.excluded: Bools = np.zeros(ROWS, np.bool_)
+        self._commands: Sequence[Intervention] = ()
         self._signals: Array | None = None
         self._recent: Array | None = None
+        self._effect: Floats | None = None
 
     def parts(self) -> Mapping[str, Stateful]:
-        return {"history": self.history, "profile": self.profile}
+        return {"history": self.history, "profile": self.profile, "holidays": self.holidays}
 
     @property
     def ready(self) -> bool:
@@ -66,30 +72,37 @@ class Tracker(Stateful):
     def drifting(self) -> bool:
         return self.shifted is not None and self.history.today - self.shifted < _DRIFT_FLAG_DAYS
 
-    def set_days(self, classes: Ints, excluded: Bools) -> None:
-        """Take the class and the exclusion of each row of the history."""
-        days, site = self.history.days, self._site
-        plain = site.calendar.day_classes(days)
+    def set_days(self, commands: Sequence[Intervention]) -> None:
+        """Work out the class and the exclusion of each row of the history."""
+        days, site, self._commands = self.history.days, self._site, commands
+        names = set(site.calendar.holiday_names(days))
+        worked = self.holidays.worked(names, site.calendar.regional_holidays(days))
+        plain = site.calendar.day_classes(days, worked=worked)
         self._plain, self._penalties, self._seasonal, _ = design.calendar_columns(
             site, days, plain, self.named
         )
-        self.classes, self.excluded, self._calendar = classes, excluded, self._plain
-        if (classes != plain).any():
-            self._calendar = design.calendar_columns(site, days, classes, self.named)[0]
+        self.classes, self._calendar = (
+            site.calendar.day_classes(days, commands, worked),
+            self._plain,
+        )
+        self.excluded = excluded(days, commands)
+        if (self.classes != plain).any():
+            self._calendar = design.calendar_columns(site, days, self.classes, self.named)[0]
         self._reclassed = (self._calendar != self._plain).any(axis=1)
-        self._signals = self._recent = None
+        self._signals = self._recent = self._effect = None
 
     def inherit(self, old: Self) -> None:
         self.history.inherit(old.history)
         self.units, self.named, self.shifted = old.units, old.named, old.shifted
-        self.set_days(self._site.calendar.day_classes(self.history.days), np.zeros(ROWS, np.bool_))
+        self.holidays = old.holidays
+        self.set_days(())
         self.profile.coefficients = None
         self._fit_profile()
         self.project()
 
     def project(self, row: int = TODAY) -> None:
         """Work out the profile from a row on, after a change of the weather or the fit."""
-        self._signals = self._recent = None
+        self._signals = self._recent = self._effect = None
         if self.ready:
             self.history.profile[row:] = self._evaluate(self._plain, row)
 
@@ -101,6 +114,7 @@ class Tracker(Stateful):
         if self.ready:
             self._limit_residuals()
             self._follow_shift()
+            self._judge_holiday()
         young = TODAY - history.first < _YOUNG_DAYS
         if young or not self.ready or (history.today + self._site.seed) % _REFIT_DAYS == 0:
             backfill = young or not self.ready
@@ -119,11 +133,20 @@ class Tracker(Stateful):
         )
         return Window(*series, self.classes[row:], self._calendar[row:], self._weather(row))
 
+    def weather_effect(self) -> tuple[Floats, int]:
+        """The weather's part of the profile from some days ago on, and where today starts in it."""
+        if self._effect is None:
+            calendar = self._calendar[_EFFECT_FROM:]
+            columns = design.weather_columns(self._weather(_EFFECT_FROM), calendar)
+            self._effect = self.profile.evaluate(np.zeros_like(calendar), columns).ravel()
+        return self._effect, (TODAY - _EFFECT_FROM) * self._site.per_day
+
     def _weather(self, row: int) -> Array:
+        weather = self.history.weather
         if row < RECENT:
-            return signals(self.history.weather.values[:, row:])
+            return signals(weather.values[:, row:], weather.sun(row))
         if self._signals is None:
-            self._signals = signals(self.history.weather.values[:, RECENT:])
+            self._signals = signals(weather.values[:, RECENT:], weather.sun(RECENT))
         return self._signals[(row - RECENT) * 24 :]
 
     def _evaluate(self, calendar: Array, row: int) -> Floats:
@@ -190,6 +213,25 @@ class Tracker(Stateful):
             self._measure()
             self.project()
 
+    def _judge_holiday(self) -> None:
+        """If the newest day that is fitted to was a holiday in the working week, learn from it."""
+        site, row = self._site, FIT_END - 1
+        days, at = self.history.days[RECENT:], FIT_END - 1 - RECENT
+        names, working = site.calendar.holiday_names(days[[at]]), site.calendar.week_class(days[at])
+        if not names or working >= SATURDAY:
+            return
+        profiles = []
+        for day_class in (working, SUNDAY):
+            classes = self.classes.copy()
+            classes[row] = day_class
+            calendar = design.calendar_columns(site, self.history.days, classes, [])[0]
+            profiles.append(self._evaluate(calendar, RECENT))
+        misses = self._usable(RECENT, FIT_END) - profiles[0][: at + 1]
+        earlier = misses[:at][self.classes[RECENT:row] < SATURDAY]
+        if shown := rest_shown(earlier, misses[at], (profiles[1] - profiles[0])[at]):
+            self.holidays.learn(names[0], *shown)
+            self.set_days(self._commands)
+
     def _fit_profile(self) -> None:
         history, first = self.history, self.history.first
         days = history.days[first:FIT_END]
@@ -197,14 +239,15 @@ class Tracker(Stateful):
         named = list(dict.fromkeys([*self.named, *names]))[: design.NAMED_HOLIDAYS]
         if named != self.named:
             self.named = named
-            self.set_days(self.classes, self.excluded)
+            self.set_days(self._commands)
         calendar, values = self._calendar[first:FIT_END], self._usable(first, FIT_END)
         columns = design.weather_columns(self._weather(first), calendar)
         measured = np.isfinite(history.celsius[first:FIT_END])
         measured |= (measured.mean(axis=1) > 0.5)[:, None]
         trust = np.where(measured | (measured.sum() < _WEATHER_HOURS), 1.0, _NO_WEATHER_WEIGHT)
-        factors = np.interp(len(days), *_SEASONAL_FACTOR) ** self._seasonal
-        penalties = np.concatenate((self._penalties * factors, design.WEATHER_PENALTIES))
+        penalties = np.concatenate((self._penalties, design.WEATHER_PENALTIES))
+        seasonal = np.concatenate((self._seasonal, design.SEASONAL_WEATHER))
+        penalties *= np.power(np.interp(len(days), *_SEASONAL_FACTOR), seasonal)
         self.profile.fit(calendar, columns, values, trust, penalties * self._noise(values))
 
     def _noise(self, values: Floats) -> float:

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from gridcast_models.core.arrays import Array, compiled
+from gridcast_models.core.arrays import Array, Floats, compiled
 from gridcast_models.experts.adaptive.history import WEATHER_KINDS
+from gridcast_models.parts.sun import CLEAR_SKY_W_PER_M2
 from gridcast_models.parts.weather import VARIABLES, fade_to_usual
 
 # The columns of `signals`, all of order one. Temperatures are in units of UNIT_C above BALANCE_C,
@@ -15,7 +16,11 @@ _USUAL_DEW_C, _USUAL_DRY_C, _UNIT_PERCENT, _UNIT_M_PER_S = 12.0, 4.0, 100.0, 5.0
 _USUAL_PERCENT, _USUAL_M_PER_S = VARIABLES["cloud_cover"].neutral, VARIABLES["wind_speed"].neutral
 (NOW, RISE, HOURS, HALF_DAY, DAYS, PAST_MAX, DAY_MAX) = range(7)
 (DEW, DRY, DRY_SLOW, CLOUD, CLOUD_SLOW, WIND, WIND_SLOW) = range(7, 14)
-SIGNALS = 14
+# The sun's height; darkness, from 0 to 1 across twilight; irradiance beyond what is usual at that
+# height, in units of the clear sky's.
+(SUN, DARK, LIGHT, LIGHT_SLOW) = range(14, 18)
+SIGNALS = 18
+_USUAL_CLEARNESS, _TWILIGHT = 0.7, 0.25
 # Exponential means: the column, its source, and the hours over which it fades.
 _SMOOTHED = np.array(
     [
@@ -26,20 +31,23 @@ _SMOOTHED = np.array(
         (CLOUD_SLOW, CLOUD, 8),
         (WIND_SLOW, WIND, 12),
         (WIND, WIND, 2),
+        (LIGHT_SLOW, LIGHT, 6),
     ]
 )
 _KINDS = "temperature", "dew_point", "cloud_cover", "wind_speed"
 _CHANNELS = tuple((WEATHER_KINDS.index(kind), VARIABLES[kind].neutral) for kind in _KINDS)
+_IRRADIANCE = WEATHER_KINDS.index("irradiance")
 
 
-def signals(days: Array) -> Array:
-    """[hours, SIGNALS] for whole days of `WeatherHistory.values`."""
-    return _signals(days.reshape(len(days), -1))
+def signals(days: Array, sun: Floats) -> Array:
+    """[hours, SIGNALS] for whole days of `WeatherHistory.values`, and its `sun`."""
+    return _signals(days.reshape(len(days), -1), sun)
 
 
 @compiled
-def _signals(raw: Array) -> Array:
+def _signals(raw: Array, sun: Floats) -> Array:
     celsius, dew, cloud, wind = [fade_to_usual(raw[at], neutral) for at, neutral in _CHANNELS]
+    irradiance = fade_to_usual(raw[_IRRADIANCE], np.nan)
     out, balance = np.zeros((len(celsius), SIGNALS), np.float32), BALANCE_C / UNIT_C
     for i in range(len(out)):
         before, after = max(i - 1, 0), min(i + 1, len(out) - 1)
@@ -54,6 +62,9 @@ def _signals(raw: Array) -> Array:
         cover = (cloud[before] + 2 * cloud[i] + cloud[after]) / 4
         row[CLOUD] = (cover - _USUAL_PERCENT) / _UNIT_PERCENT
         row[WIND] = (wind[i] - _USUAL_M_PER_S) / _UNIT_M_PER_S
+        row[SUN], row[DARK] = max(sun[i], 0.0), min(max(0.5 - sun[i] / (2 * _TWILIGHT), 0.0), 1.0)
+        if sun[i] > -_TWILIGHT and not math.isnan(irradiance[i]):
+            row[LIGHT] = irradiance[i] / CLEAR_SKY_W_PER_M2 - _USUAL_CLEARNESS * row[SUN]
         for j in range(len(_SMOOTHED)):
             column, source, hours = _SMOOTHED[j, 0], _SMOOTHED[j, 1], _SMOOTHED[j, 2]
             old = out[before, column] if i else row[source]

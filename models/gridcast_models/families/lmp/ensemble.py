@@ -62,6 +62,7 @@ class PriceEnsemble(Ensemble):
     }
     # Spikes make most of the error, so they count in full; and in one, experts that are far apart
     # may each be reasonable.
+    EXPERTS_TAKE_INPUTS = True
     WEIGHTING = Weighting(memory_days=90, cap=300.0, guard=np.inf)
 
     def __init__(self, site: Site, selection: Selection) -> None:

@@ -3,7 +3,8 @@
 from gridcast_models.core.family import AUTO, Family
 from gridcast_schemas.kinds import WEATHER
 
-_NAIVE, _ADAPTIVE = ("persistence", "yesterday", "last_week"), ("regression", "network")
+_NAIVE = "persistence", "yesterday", "last_week"
+_ADAPTIVE = "regression", "network", "trees"
 
 FAMILY = Family(
     name="load",
@@ -11,7 +12,7 @@ FAMILY = Family(
     quantity="Active power, P",
     context=(*WEATHER, "load_forecast"),
     models=(AUTO, "similar_day", "elm_knn", "elm", "knn", *_ADAPTIVE, *_NAIVE),
-    members=(*_NAIVE, *_ADAPTIVE),
+    members=(*_NAIVE, *_ADAPTIVE, "usual_day"),
     baseline="last_week",
     horizon_hours=48,
     longest_hours=168,

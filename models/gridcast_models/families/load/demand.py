@@ -12,12 +12,14 @@ from gridcast_models.core.registry import Selection
 from gridcast_models.core.site import Site
 from gridcast_models.core.state import Stateful
 from gridcast_models.core.view import View
-from gridcast_models.experts.adaptive.model import NETWORK, REGRESSION, Adaptive, AdaptiveExpert
+from gridcast_models.experts.adaptive.model import FITTED, USUAL_DAY, Adaptive, AdaptiveExpert
 from gridcast_models.experts.elm_knn.expert import MODELS, ElmKnn
 from gridcast_models.experts.naive import Persistence, SeasonalNaive
 from gridcast_models.families.load.commands import corrections, day_flags
 from gridcast_models.families.load.peaks import daily_peaks
 from gridcast_models.families.load.spread import Spread
+from gridcast_models.families.load.weather_trust import WeatherAdjustment
+from gridcast_models.parts.adjustment import Adjustment
 from gridcast_models.parts.calendar import excluded
 from gridcast_models.parts.calibrator import Calibrator, Uncertainty
 from gridcast_models.parts.combiner import Weighting
@@ -51,10 +53,10 @@ class Horizon(Stateful):
 class DemandEnsemble(Ensemble):
     EXPERTS: ClassVar[Experts] = {
         **_NAIVE,
-        **{stage: partial(AdaptiveExpert, stage=stage) for stage in (REGRESSION, NETWORK)},
+        **{stage: partial(AdaptiveExpert, stage=stage) for stage in (*FITTED, USUAL_DAY)},
         **{model: partial(ElmKnn, model=model) for model in MODELS},
     }
-    WEIGHTING = Weighting(leaders=(REGRESSION, NETWORK))
+    WEIGHTING = Weighting(leaders=FITTED)
 
     def __init__(self, site: Site, selection: Selection) -> None:
         super().__init__(site, selection)
@@ -68,6 +70,10 @@ class DemandEnsemble(Ensemble):
         super().inherit(old)
         for name, part in self.site.parts.items():
             part.inherit(old.site.parts[name])
+
+    def make_adjustments(self) -> dict[str, Adjustment]:
+        weather = WeatherAdjustment(self.site, self.anchors)
+        return {"weather": weather, **super().make_adjustments()}
 
     def make_calibrator(self) -> Calibrator:
         """Leads beyond 48 hours are forecast seldom, so few of their errors overlap."""

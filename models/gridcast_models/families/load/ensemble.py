@@ -8,6 +8,8 @@ from gridcast_models.core.site import Site
 from gridcast_models.core.view import View
 from gridcast_models.experts.similar_day.expert import SimilarDay
 from gridcast_models.families.load.demand import DemandEnsemble
+from gridcast_models.families.load.operator_forecast import OperatorAdjustment
+from gridcast_models.parts.adjustment import Adjustment
 
 SIMILAR_DAY = "similar_day"
 
@@ -20,6 +22,10 @@ class LoadEnsemble(DemandEnsemble):
         # An operator is shown the similar days even where their forecast is not wanted.
         published = self.experts.get(SIMILAR_DAY)
         self._similar = published if isinstance(published, SimilarDay) else SimilarDay(site)
+
+    def make_adjustments(self) -> dict[str, Adjustment]:
+        operator = OperatorAdjustment(self.site, self.anchors)
+        return {**super().make_adjustments(), "load_forecast": operator}
 
     def forecast(self, view: View) -> Outcome:
         outcome = super().forecast(view)

@@ -23,7 +23,7 @@ class Spread(Stateful):
     STATE = ("changes", "relative")
 
     def __init__(self, per_day: int, calendar: Calendar) -> None:
-        self._calendar = calendar
+        self._calendar, self._step = calendar, DAY // per_day
         self._rate = 24 / (per_day * _MEMORY_DAYS)
         self.changes = np.zeros(48)
         self.relative = np.ones(len(_HOURS))
@@ -36,9 +36,16 @@ class Spread(Stateful):
             self.changes[cell] += (size - usual) * (self._rate if usual > 0 else 1.0)
         if local % DAY < HOUR and self.changes.all():
             changes = self.changes[_CELLS]
+            changes = (np.roll(changes, 1) + 2 * changes + np.roll(changes, -1)) / 4
             self.relative = np.minimum(_LEAST + (1 - _LEAST) * changes / changes.mean(), _MOST)
 
     def at(self, local: Ints) -> Floats:
+        """For the intervals with these starts. Between the hours' middles it is interpolated."""
+        earlier = local + (self._step - HOUR) // 2
+        share = earlier % HOUR / HOUR
+        return (1 - share) * self._hourly(earlier) + share * self._hourly(earlier + HOUR)
+
+    def _hourly(self, local: Ints) -> Floats:
         days = self._calendar.week_classes(local // DAY) - weekday(0)
         relative: Floats = self.relative[days * 24 + local // HOUR % 24]
         return relative

@@ -61,12 +61,12 @@ def test_the_network_starts_at_zero_and_learns_what_no_line_can():
 
 def test_short_gaps_in_the_weather_are_bridged_and_its_end_repeats_the_days_before():
     celsius = np.tile(10 + np.abs(np.arange(24.0) - 12), 6)
-    raw = np.full((4, len(celsius)), np.nan, np.float32)
+    raw = np.full((5, len(celsius)), np.nan, np.float32)
     raw[0, :96] = celsius[:96]
     raw[0, 26:30] = np.nan
-    found = weather.signals(raw.reshape(4, -1, 24))
+    found = weather.signals(raw.reshape(5, -1, 24), np.ones(len(celsius)))
     np.testing.assert_allclose(16 + 10 * found[:, weather.NOW], celsius, atol=1e-4)
-    assert not found[:, [weather.DEW, weather.CLOUD, weather.WIND]].any()
+    assert not found[:, [weather.DEW, weather.CLOUD, weather.WIND, weather.LIGHT]].any()
 
 
 @pytest.mark.parametrize(
