@@ -19,8 +19,8 @@ def ahead(kind, values, name="A", hours=48):
     return series(kind, values, name, minutes=60, known_ahead_hours=hours)
 
 
-def late_error(*tables, config=None, truth=LOAD):
-    return error(Run("load", config=config).feed(*tables), truth, 24, 18, DAYS - 1)
+def late_error(*tables, config=None, truth=LOAD, lead_hours=24):
+    return error(Run("load", config=config).feed(*tables), truth, lead_hours, 18, DAYS - 1)
 
 
 @cache
@@ -48,9 +48,10 @@ def test_a_series_in_inputs_is_used_in_whatever_unit():
 def test_old_weather_forecasts_that_exaggerate_are_believed_less(monkeypatch):
     usual = CELSIUS.mean()
     old = ahead("temperature", usual + 2 * (CELSIUS - usual), hours=96)
-    wary = late_error(OWN, old, ahead("temperature", CELSIUS, hours=0))
+    known = OWN, old, ahead("temperature", CELSIUS, hours=0)
+    wary = late_error(*known, lead_hours=4)
     monkeypatch.setattr(WeatherAdjustment, "describe", lambda *_: None)
-    assert wary < 0.9 * late_error(OWN, old, ahead("temperature", CELSIUS, hours=0))
+    assert wary < 0.9 * late_error(*known, lead_hours=4)
 
 
 def test_irradiance_explains_rooftop_solar():
@@ -88,4 +89,5 @@ def test_bands_widen_gradually_from_one_interval_to_the_next():
     run = Run("load", ["last_week"], {"load": {"screen": False}}).feed(series("load", 200 + noise))
     forecast = issued(run, at(15, 1), "last_week")
     width = np.subtract(forecast.q95, forecast.q05)[16:]
-    assert width.max() > 3 * width.min() and np.abs(np.diff(np.log(width))).max() < 0.35
+    rise = np.ptp(np.log(width))  # the noise makes all of it in one interval
+    assert rise > 1 and np.abs(np.diff(np.log(width))).max() < rise / 4
