@@ -18,8 +18,10 @@ from gridcast_models.parts.archive import DAYS_AHEAD, PAST_DAYS
 from gridcast_models.parts.calendar import excluded
 
 MODELS = ("elm", "knn", "elm_knn")
+DAILY = "elm_knn_daily"
 
 _REFRESH_HOURS = 6
+_DAYS_BEFORE_DAILY = 56
 # In days, for a series in its first half year and after it.
 _YOUNG_DAYS, _REFIT_DAYS, _RETUNE_DAYS = 182, (7, 14), (28, 84)
 _FEWEST_DAYS, _ENOUGH_CONTEXT_DAYS = 5, 28
@@ -48,8 +50,8 @@ class ElmKnn(DailyExpert):
     reactive power, P is forecast first, and is an input for Q. `model` is one of MODELS.
     """
 
-    def __init__(self, site: Site, model: str) -> None:
-        super().__init__(site, _REFRESH_HOURS)
+    def __init__(self, site: Site, model: str, refresh_hours: int = _REFRESH_HOURS) -> None:
+        super().__init__(site, refresh_hours)
         self.model = model
         self._settings, self._elms = Memo[list[Settings]](), Memo[list[Elm | None]]()
         self._plan = Memo[list[_Stage]]()
@@ -153,3 +155,19 @@ class ElmKnn(DailyExpert):
                 trainer = Trainer(days, rows, own.hidden, self.site.seed)
                 elms.append(trainer.train(MACHINES, own.hidden, own.ridge))
         return elms
+
+
+class DailyElmKnn(ElmKnn):
+    """`elm_knn` as a member of `auto`, which it improves from two days ahead.
+
+    The newest hours say little about those leads, so it plans once a day, at a quarter of the
+    cost. It sleeps until there are eight weeks to learn from and to tune on.
+    """
+
+    def __init__(self, site: Site) -> None:
+        super().__init__(site, "elm_knn", refresh_hours=24)
+
+    def predict(self, view: View, steps: int) -> Floats:
+        if self.archive.today - self.archive.first_day < _DAYS_BEFORE_DAILY:
+            return np.full(steps, np.nan)
+        return super().predict(view, steps)

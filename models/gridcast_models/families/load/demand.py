@@ -13,7 +13,7 @@ from gridcast_models.core.site import Site
 from gridcast_models.core.state import Stateful
 from gridcast_models.core.view import View
 from gridcast_models.experts.adaptive.model import FITTED, USUAL_DAY, Adaptive, AdaptiveExpert
-from gridcast_models.experts.elm_knn.expert import MODELS, ElmKnn
+from gridcast_models.experts.elm_knn.expert import DAILY, MODELS, DailyElmKnn, ElmKnn
 from gridcast_models.experts.naive import Persistence, SeasonalNaive
 from gridcast_models.families.load.commands import corrections, day_flags
 from gridcast_models.families.load.peaks import daily_peaks
@@ -55,6 +55,7 @@ class DemandEnsemble(Ensemble):
         **_NAIVE,
         **{stage: partial(AdaptiveExpert, stage=stage) for stage in (*FITTED, USUAL_DAY)},
         **{model: partial(ElmKnn, model=model) for model in MODELS},
+        DAILY: DailyElmKnn,
     }
     WEIGHTING = Weighting(leaders=FITTED)
 
