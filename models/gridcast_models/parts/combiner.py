@@ -168,6 +168,9 @@ class Weighting:
     # the intervals on which it happened to be right count most, which holds the weights near where
     # they were: poor experts would keep theirs for months.
     leaders: tuple[str, ...] = ()
+    # An expert that pays at long leads. Its share of that mean rises to a half at `partner_days`.
+    partner: str | None = None
+    partner_days: float = 3.5
 
 
 class Combiner(ByFeature):
@@ -193,6 +196,9 @@ class Combiner(ByFeature):
     ) -> None:
         self.names, self._anchors, self._per_day = list(names), anchors, per_day
         self._guard, self._leaders = weighting.guard, [names.index(n) for n in weighting.leaders]
+        self._partner = names.index(weighting.partner) if weighting.partner else None
+        leads = np.arange(1, anchors[-1] + 1)
+        self._partner_shares = np.minimum(leads / (weighting.partner_days * per_day), 1) / 2
         favourite = names.index(weighting.favourite) if weighting.favourite else -1
         self._settings = 1 - 1 / (weighting.memory_days * per_day), weighting.cap, favourite
         self.loss = np.zeros((len(anchors), len(names), len(names)))
@@ -220,6 +226,9 @@ class Combiner(ByFeature):
     def record(self, slot: int, table: Floats, combined: Floats) -> None:
         if awake := [table[k] for k in self._leaders if not math.isnan(table[k, 0])]:
             combined = sum(awake[1:], awake[0]) / len(awake)
+        if self._partner is not None:
+            moved = self._partner_shares[: len(combined)] * (table[self._partner] - combined)
+            combined = np.where(np.isnan(moved), combined, combined + moved)
         self.ledger.put(slot, np.concatenate((table, combined[None])))
 
     def restore_leaders(self) -> None:

@@ -57,7 +57,7 @@ class DemandEnsemble(Ensemble):
         **{model: partial(ElmKnn, model=model) for model in MODELS},
         DAILY: DailyElmKnn,
     }
-    WEIGHTING = Weighting(leaders=FITTED)
+    WEIGHTING = Weighting(leaders=FITTED, partner=DAILY)
 
     def __init__(self, site: Site, selection: Selection) -> None:
         super().__init__(site, selection)
