@@ -69,8 +69,8 @@ def compare(trial: Trial, tie: str, forecasts: pl.DataFrame, fit_peer: bool) -> 
     """Print a tie's table."""
     leads = [lead for lead in LEADS if 60 * lead % trial.step == 0]
     made = {
-        model: {lead: trial.placed(rows.filter(lead=lead)) for lead in leads}
-        for (model,), rows in forecasts.group_by("model", maintain_order=True)
+        model: {lead: trial.placed(forecasts.filter(model=model, lead=lead)) for lead in leads}
+        for model in sorted(forecasts["model"].unique())
     }
     print(f"{trial.name}, {tie}{' (held out)' * trial.held_out}: MOE in %")
     print(f"  {'':<28}", *(f"{format_minutes(lead):>7}" for lead in LEADS))

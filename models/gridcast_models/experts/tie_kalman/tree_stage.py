@@ -8,7 +8,7 @@ import numpy as np
 from gridcast_models.core.arrays import Floats
 from gridcast_models.core.loops import part
 from gridcast_models.core.site import Site
-from gridcast_models.core.state import Stateful
+from gridcast_models.core.state import State, Stateful
 from gridcast_models.core.view import View
 from gridcast_models.experts.tie_kalman.expert import Kalman
 from gridcast_models.experts.tie_kalman.structure import Dynamics
@@ -41,12 +41,15 @@ class Boosted(Kalman, ByFeature):
         super().__init__(site, dynamics, by_quarter)
         self.names, self.trees = list(features), Trees(features)
         self.ledger = Ledger(anchor_leads(site.horizon), [*features, *KEPT])
-        self.rows = np.zeros((_KEPT_ROWS, len(features)), np.int8)
-        self.errors = np.zeros(_KEPT_ROWS, np.float32)
+        self._make_room(0)  # a stage that never gets a row keeps none
         self.count, self.fitted_count, self.period = 0, 0, -1
 
     def parts(self) -> Mapping[str, Stateful]:
         return {**super().parts(), "ledger": self.ledger, "trees": self.trees}
+
+    def set_state(self, stored: State) -> None:
+        self._make_room(_KEPT_ROWS if len(stored.get("rows", ())) else 0)
+        super().set_state(stored)
 
     def learn_trees(self, view: View, due: Floats) -> None:
         """Take in rows of the ledger whose target is the newest interval."""
@@ -57,10 +60,16 @@ class Boosted(Kalman, ByFeature):
             row = due[(first + turn * len(due) // count) % len(due)]
             error = (self._tie.actual - row.item(-2)) / row.item(-1)
             if not math.isnan(error):
+                if not len(self.rows):
+                    self._make_room(_KEPT_ROWS)
                 at = self.count % _KEPT_ROWS
                 self.rows[at], self.errors[at] = row[:-2], error
                 self.count += 1
         self._refit_if_due(view)
+
+    def _make_room(self, rows: int) -> None:
+        self.rows = np.zeros((rows, len(self.names)), np.int8)
+        self.errors = np.zeros(rows, np.float32)
 
     def _refit_if_due(self, view: View) -> None:
         period = (view.slot + view.site.seed) // (_REFIT_DAYS * view.site.per_day)
