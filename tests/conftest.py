@@ -3,6 +3,7 @@ import secrets
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from gridcast_streams.store import connect
 from infra.servers import LocalKafka, LocalRedis, missing_for_kafka
@@ -10,6 +11,7 @@ from tests.support.deployment import Deployment
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+threadpool_limits(1)  # NumPy was loaded before that, and its idle threads spin
 for variable in [name for name in os.environ if name.startswith("GRIDCAST_")]:
     del os.environ[variable]
 
