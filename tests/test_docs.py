@@ -14,7 +14,7 @@ from gridcast_schemas.config.parse import _paths
 from tests.support.engines import series
 
 ROOT = Path(__file__).parents[1]
-PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]}
 
 
 def blocks(text, language):
