@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from gridcast.readers import ReadOptions, from_frame
+from gridcast.threads import one_thread
 from gridcast_schemas import (
     Alert,
     Command,
@@ -156,7 +157,8 @@ class Forecaster:
                 item.arrived = np.where(
                     abs(arrived - item.time) <= _LIVE_SECONDS, arrived, NO_CLOCK
                 )
-            results += self._pipeline.process(item)
+            with one_thread():
+                results += self._pipeline.process(item)
         return Update(results, rejections)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from polars.testing import assert_frame_equal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import gridcast
 import gridcast_schemas
@@ -81,3 +82,19 @@ def test_an_unknown_model_or_family_is_named():
 @pytest.mark.parametrize("package", [gridcast, gridcast_schemas])
 def test_every_public_name_exists(package):
     assert all(getattr(package, name) for name in package.__all__)
+
+
+def test_the_models_get_one_thread_and_the_caller_keeps_its_own(monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    class Counting(gridcast.Expert):
+        def predict(self, view, steps):
+            return np.full(steps, min(threads()))
+
+    monkeypatch.setattr(gridcast, "counting", Counting, raising=False)
+    config = {"models": {"mine": {"factory": "gridcast:counting"}}}
+    reading = {"kind": "ni", "series": "A", "time": "2025-01-06T08:00:00Z", "value": 9}
+    with threadpool_limits(2):
+        [forecast] = Forecaster(config, only="ni", models="mine").feed(reading).forecasts
+        assert (forecast.value[0], threads()) == (1, {2})

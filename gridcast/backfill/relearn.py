@@ -13,6 +13,7 @@ from gridcast.backfill.gather import Gathered
 from gridcast.backfill.rows import Named, Spool
 from gridcast.backfill.sites import Outgoing, Site
 from gridcast.readers.spill import Scratch
+from gridcast.threads import one_thread
 from gridcast_schemas.errors import ServerError
 from gridcast_schemas.kinds import FAMILIES
 from gridcast_schemas.quality import Quality
@@ -111,7 +112,7 @@ class Backfill:
         engine = Engine(family, config, partition=gathered.share)
         engine.interventions.set_state(gathered.commands)
         wanted = choice.context | {(family, name) for name in series}
-        with show_progress(f"{family}[{partition}]", gathered.rows) as advance:
+        with show_progress(f"{family}[{partition}]", gathered.rows) as advance, one_thread():
             for batch in gathered.in_known_order(wanted):
                 engine.process(batch)
                 advance(len(batch))

@@ -11,6 +11,7 @@ import polars as pl
 from msgspec.structs import replace
 
 from gridcast.demo.simulator import simulate
+from gridcast.threads import one_thread
 from gridcast_models.core.plugins import Plugin
 from gridcast_schemas import Config, Forecast, Rejection
 from gridcast_schemas.config.models import ModelConfig
@@ -98,7 +99,7 @@ class Run:
                 self.engine.add_state(decode_state(snapshot))
 
     def feed(self, *tables: pl.DataFrame) -> "Run":
-        with self._watched():
+        with self._watched(), one_thread():
             for item in play(tables):
                 for results in () if isinstance(item, Rejection) else self._pipeline.process(item):
                     self.results.blocks += results.blocks
