@@ -22,7 +22,7 @@ ON_CASES = (
     "stock_models",
     "drift",
 )
-SIMULATED = ("meter_gridlabd", "meter_inputs", "streaming", "files", "memory")
+SIMULATED = ("meter_gridlabd", "meter_inputs", "speed", "streaming", "files", "memory")
 
 
 def main() -> None:

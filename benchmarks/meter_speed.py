@@ -13,7 +13,8 @@ import numpy as np
 
 from benchmarks.cases import find_cases, parser
 from benchmarks.meter_paper import STEP, WEEK, Homes
-from benchmarks.meter_peers import PER_DAY, STEPS, auto_arima
+from benchmarks.meter_peers import PER_DAY, auto_arima
+from benchmarks.speed import river_seconds
 from gridcast_models.experts.meter_arima import estimation, order
 from gridcast_schemas.kinds import KIND_CODES
 from gridcast_streams.batch import Batch
@@ -79,20 +80,6 @@ class Fleet:
         )
 
 
-def snarimax_seconds(weeks):
-    """Per reading: learn it, and forecast 12 hours."""
-    from river.time_series import SNARIMAX
-
-    started = time.process_time()
-    for week in weeks:
-        model = SNARIMAX(p=2, d=1, q=2)
-        for i, value in enumerate(week.tolist()):
-            model.learn_one(value)
-            if i:
-                model.forecast(STEPS)
-    return (time.process_time() - started) / weeks.size
-
-
 def choose_order(week, full):
     work = np.zeros((estimation.SIGNALS, estimation.MAX_ORDER + WEEK))
     d = order.choose_differences(week)
@@ -132,7 +119,7 @@ def main():
     for name, start in (("first", 0), ("second", WEEK)):
         # The peer runs between the days, so that both meet the same load on the machine.
         days = [
-            (fleet.run(range(at, at + PER_DAY)), snarimax_seconds(weeks[[at // PER_DAY]]))
+            (fleet.run(range(at, at + PER_DAY)), river_seconds(weeks[[at // PER_DAY]]))
             for at in range(start, start + WEEK, PER_DAY)
         ]
         seconds, peer = np.concatenate([day[0] for day in days]), np.mean([day[1] for day in days])
