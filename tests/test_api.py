@@ -86,15 +86,15 @@ def test_every_public_name_exists(package):
 
 def test_the_models_get_one_thread_and_the_caller_keeps_its_own(monkeypatch):
     def threads():
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+        return max(pool["num_threads"] for pool in threadpool_info() if "numpy" in pool["filepath"])
 
     class Counting(gridcast.Expert):
         def predict(self, view, steps):
-            return np.full(steps, min(threads()))
+            return np.full(steps, threads())
 
     monkeypatch.setattr(gridcast, "counting", Counting, raising=False)
     config = {"models": {"mine": {"factory": "gridcast:counting"}}}
     reading = {"kind": "ni", "series": "A", "time": "2025-01-06T08:00:00Z", "value": 9}
     with threadpool_limits(2):
         [forecast] = Forecaster(config, only="ni", models="mine").feed(reading).forecasts
-        assert (forecast.value[0], threads()) == (1, {2})
+        assert (forecast.value[0], threads()) == (1, 2)
