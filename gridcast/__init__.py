@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from gridcast_schemas import Alert, Forecast, GridcastError, Reading
 
 if TYPE_CHECKING:
-    from gridcast.api import Forecaster, Update, subscribe_alerts
+    from gridcast.api import Forecaster, Update, subscribe_alerts, subscribe_forecasts
     from gridcast.checking import check_model
     from gridcast.scenarios import price_scenarios
     from gridcast_models.core.expert import Expert
@@ -27,6 +27,7 @@ __all__ = [
     "check_model",
     "price_scenarios",
     "subscribe_alerts",
+    "subscribe_forecasts",
 ]
 
 # Loaded on first use: the command line imports this package, and must start quickly.
@@ -38,6 +39,7 @@ _HOMES = {
     "check_model": "gridcast.checking",
     "price_scenarios": "gridcast.scenarios",
     "subscribe_alerts": "gridcast.api",
+    "subscribe_forecasts": "gridcast.api",
 }
 
 

@@ -25,6 +25,7 @@ from gridcast_schemas import (
     load_config,
 )
 from gridcast_schemas.errors import ConfigError, InputError
+from gridcast_schemas.kinds import choose_families
 from gridcast_schemas.time import DAY, parse_minutes
 from gridcast_streams.batch import NO_CLOCK, Batch
 from gridcast_streams.engine import Results
@@ -181,6 +182,26 @@ def subscribe_alerts(
     return follow_alerts(
         client, prefix, group=group, consumer=consumer, new_only=new_only, timeout=timeout
     )
+
+
+def subscribe_forecasts(
+    family: str,
+    kafka: str | None = None,
+    *,
+    config: _Settings = None,
+    new_only: bool = False,
+    timeout: float | None = None,
+) -> Iterator[pl.DataFrame]:
+    """Yield each message of a family's compact topic as a table, with a row per forecast.
+
+    It starts at the oldest kept, and ends after `timeout` seconds. `kafka` defaults to
+    GRIDCAST_KAFKA, then to the local server. The workers need "compact" in `publish_as`.
+    """
+    from gridcast_streams.bus.tail import follow_tables
+
+    [family] = choose_families([family])
+    address = kafka or os.environ.get("GRIDCAST_KAFKA") or "127.0.0.1:9092"
+    return follow_tables(address, load_config(config), family, new_only=new_only, timeout=timeout)
 
 
 def _seconds(now: datetime | None) -> int:

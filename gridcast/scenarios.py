@@ -31,9 +31,8 @@ def price_scenarios(forecast: Forecast, count: int = 100, seed: int = 0) -> Floa
         raise InputError(f"the seed must not be negative, but it is {seed}")
     bands = np.array((forecast.q05, forecast.q25, forecast.value, forecast.q75, forecast.q95))
     leads = np.arange(bands.shape[1])
-    reach = np.tril(
-        np.exp(-np.abs(leads[:, None] - leads) * forecast.minutes / _NEWS_FADES_MINUTES)
-    )
+    minutes = np.array(forecast.leads or leads * forecast.minutes)
+    reach = np.tril(np.exp(-np.abs(minutes[:, None] - minutes) / _NEWS_FADES_MINUTES))
     reach /= np.linalg.norm(reach, axis=1, keepdims=True)
     scores = np.random.default_rng(seed).standard_normal((count, len(leads))) @ reach.T
     for lead in leads:

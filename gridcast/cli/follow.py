@@ -200,7 +200,7 @@ def _forecast_row(forecast: Forecast) -> Sequence[str]:
         forecast.series,
         forecast.model,
         *map(number, (forecast.actual, forecast.value[0], forecast.q05[0], forecast.q95[0])),
-        format_minutes(len(forecast.value) * forecast.minutes),
+        format_minutes((forecast.leads or [len(forecast.value) * forecast.minutes])[-1]),
         number(forecast.value[-1]),
         ",".join(forecast.flags),
     )

@@ -9,6 +9,8 @@ from gridcast_schemas.kinds import UNITS, FamilyName, price_unit
 from gridcast_schemas.time import Instant
 
 BANDS = ("value", "q05", "q25", "q75", "q95")
+# The fields of `Forecast` that have an item per lead.
+PER_LEAD = (*BANDS, "baseline", "spike_probability", "alert", "power_factor", "mean", "day_ahead")
 ALERT_LEVELS = ("none", "watch", "spike")
 # The fields that give the chance of any spike within so many hours of the origin.
 SPIKE_SPANS = {"spike_within_1h": 1, "spike_within_4h": 4}
@@ -42,6 +44,9 @@ class Pickup(Struct, frozen=True, gc=False):
     duration_q95: list[float]
 
 
+PICKUP_LISTS = Pickup.__struct_fields__[1:]
+
+
 class DailyPeak(Struct, frozen=True):
     """The highest forecast value of a local day, and the start of its interval."""
 
@@ -60,6 +65,9 @@ class Forecast(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
     Of a price, `value` is the median and `mean` the mean. `spike_within_1h` and `spike_within_4h`
     are the chances of at least one spike in that time. `day_ahead` is the naive forecast by the
     day-ahead price. `price_cap`, `price_floor` and `currency` repeat the node's settings.
+
+    Where `publish_leads` is set, the lists hold only those leads. `leads` then gives for each item
+    the minutes from `origin` to the end of its interval.
     """
 
     version: int
@@ -94,6 +102,7 @@ class Forecast(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
     price_cap: float | None = None
     price_floor: float | None = None
     currency: str | None = None
+    leads: list[int] | None = None
 
     @property
     def unit(self) -> str:
@@ -102,4 +111,5 @@ class Forecast(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
     @property
     def times(self) -> list[datetime]:
         """The start of each forecast interval."""
-        return [self.origin + timedelta(minutes=i * self.minutes) for i in range(len(self.value))]
+        leads = self.leads or [(i + 1) * self.minutes for i in range(len(self.value))]
+        return [self.origin + timedelta(minutes=lead - self.minutes) for lead in leads]

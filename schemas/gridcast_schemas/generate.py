@@ -18,6 +18,17 @@ _MESSAGES: dict[str, Any] = {
     "alert": Alert,
     "rejection": Rejection,
 }
+_COMPACT = {
+    "contentType": "application/vnd.apache.arrow.stream",
+    "description": (
+        "An Arrow IPC stream with LZ4-compressed buffers. Each row is a forecast, and each "
+        "column a field of `x-row`, null where the JSON would leave it out. `weights` and "
+        "`details` hold JSON text. A meter's lists are float32, and all other numbers float64 or "
+        "int32."
+    ),
+    "payload": {"type": "string", "format": "binary"},
+    "x-row": {"$ref": "#/components/schemas/Forecast"},
+}
 
 
 def _channels() -> list[tuple[str, str, str, str]]:
@@ -31,6 +42,10 @@ def _channels() -> list[tuple[str, str, str, str]]:
         *((topics.readings(f), "readings", "receive", f"Kinds: {kinds(f)}.") for f in FEED_NAMES),
         (topics.commands, "command", "receive", "Operator actions."),
         *((topics.forecasts(f), "forecast", "send", "Keyed by series.") for f in FAMILIES),
+        *(
+            (topics.compact(f), "compact", "send", f'If `{f}.publish_as` has "compact". No key.')
+            for f in FAMILIES
+        ),
         (
             topics.alerts,
             "alert",
@@ -65,7 +80,10 @@ def _asyncapi() -> dict[str, Any]:
         "channels": channels,
         "operations": operations,
         "components": {
-            "messages": {name: {"payload": p} for name, p in zip(_MESSAGES, payloads, strict=True)},
+            "messages": {
+                **{name: {"payload": p} for name, p in zip(_MESSAGES, payloads, strict=True)},
+                "compact": _COMPACT,
+            },
             "schemas": schemas,
         },
     }

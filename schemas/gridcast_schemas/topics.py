@@ -31,6 +31,10 @@ class Topics:
     def forecasts(self, family: str) -> str:
         return f"{self.prefix}.forecasts.{family}"
 
+    def compact(self, family: str) -> str:
+        """Not under `forecasts.`, where a consumer that subscribes by pattern expects JSON."""
+        return f"{self.prefix}.compact.{family}"
+
     def log(self, family: str) -> str:
         """Internal: the router's output and the engine's input."""
         return f"{self.prefix}.log.{family}"

@@ -10,11 +10,11 @@ import numpy as np
 from gridcast_models.core.arrays import Floats
 from gridcast_models.core.bank import NAIVE_RIVALS, Block
 from gridcast_models.core.registry import get_family
-from gridcast_schemas.forecasts import ALERT_LEVELS, Forecast, Pickup, Score
+from gridcast_schemas.forecasts import ALERT_LEVELS, PICKUP_LISTS, Forecast, Pickup, Score
 from gridcast_schemas.time import to_instant, to_text
 from gridcast_streams.decimals import json_rows
 
-_OUTAGE_HOURS = list(range(1, 13))
+OUTAGE_HOURS = list(range(1, 13))
 _encode = msgspec.json.Encoder().encode
 _instant, _text = lru_cache(64)(to_instant), lru_cache(64)(to_text)
 
@@ -38,9 +38,9 @@ def _messages(
         for extra, items in zip(extras, column.tolist(), strict=True):
             extra[name] = [ALERT_LEVELS[i] for i in items] if name == "alert" else items
     if block.pickup:
-        columns = [lists(block.pickup[name]) for name in Pickup.__struct_fields__[1:]]
+        columns = [lists(block.pickup[name]) for name in PICKUP_LISTS]
         for extra, parts in zip(extras, zip(*columns, strict=True), strict=True):
-            extra["pickup"] = Pickup(_OUTAGE_HOURS, *parts)
+            extra["pickup"] = Pickup(OUTAGE_HOURS, *parts)
     names, errors = (get_family(family).baseline, *NAIVE_RIVALS), block.naive_errors()
     best = zip(errors.argmin(axis=1).tolist(), errors.min(axis=1).tolist(), strict=True)
     scores = [

@@ -27,11 +27,12 @@ def test_the_programs_send_readings_and_get_forecasts_and_alerts(
             command = [sys.executable, "-c", program]
             return subprocess.check_output(command, env=site.environment, text=True)
 
+        site.configure('[lmp]\npublish_as = ["json", "compact"]')
         site.start_worker("--only", "lmp")
         [sender] = programs("going-live.md")
         run(sender)
         wait_for(lambda: (latest := site.board.latest("lmp", "HB_NORTH")) and latest.actual == 1200)
         consumers = programs("consuming.md")
-        assert len(consumers) == 4
+        assert len(consumers) == 5
         for program in consumers:
             assert run(program).startswith("HB_NORTH"), program

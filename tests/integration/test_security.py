@@ -22,6 +22,7 @@ from kafka.admin import (
     ResourceType,
 )
 
+from gridcast import subscribe_forecasts
 from gridcast_schemas.errors import ServerError
 from gridcast_streams.bus.address import parse_address
 from gridcast_streams.bus.login import find_broker
@@ -247,6 +248,7 @@ def acting_as(site, role):
 def test_the_manuals_rights_suffice_and_a_worker_outlasts_their_loss(site, tmp_path):
     with Deployment(site.kafka, site.redis, "least", tmp_path) as own:
         as_worker, as_producer, as_reader = (acting_as(site, role) for role in ROLES)
+        own.configure('[ni]\npublish_as = ["json", "compact"]')
         change_rights(own, add=documented_rights("least"))
         refused = own.run("worker", *as_worker, check=False)
         assert "may not create it" in refused.stderr and refused.returncode == 1
@@ -257,6 +259,9 @@ def test_the_manuals_rights_suffice_and_a_worker_outlasts_their_loss(site, tmp_p
         series("ni", [5.0]).write_csv(tmp_path / "first.csv")
         own.run("replay", "first.csv", "--speed", "1000", *as_producer)
         assert " ni " in own.run("forecasts", "--count", "1", *as_reader).stdout
+        tables = subscribe_forecasts("ni", as_reader[1], config=own.config, timeout=300)
+        assert next(tables)["actual"].to_list() == [5]
+        tables.close()
         for arguments in ("forecasts", *as_producer), ("replay", "first.csv", *as_reader):
             assert "right on the topic least." in own.run(*arguments, check=False).stderr
 

@@ -21,6 +21,7 @@ from kafka import KafkaProducer
 from gridcast.demo.simulator import SPIKE_ABOVE, simulate
 from gridcast_schemas import Correct, Reading
 from gridcast_schemas.kinds import FAMILIES
+from gridcast_streams.compact import read_message, table_forecasts
 from gridcast_streams.history import play
 from gridcast_streams.messages import encode_block
 from gridcast_streams.native import in_known_order
@@ -34,6 +35,7 @@ from tests.support.faults import ONE_SERVER, PATIENCE_SECONDS, REPLICATED, Fault
 
 TOPIC_OF = {"ni": "ni", "ni_schedule": "ni", "meter": "meter"}
 READINGS_PER_MESSAGE = 12
+BOTH_FORMS = '[meter]\npublish_as = ["json", "compact"]'
 NEVER = 10**8  # the readings are of 2024, and their alerts are to count as live
 
 
@@ -151,6 +153,16 @@ def _compare(site, verdict, forecasts, alerts):
     verdict.repeats = seen.total() - len(seen)
 
 
+def _compare_compact(site, problems, forecasts):
+    """Each meter's forecast is in a row, any repeat of it is identical, and a sample is right."""
+    rows = pl.concat(map(read_message, site.read(site.topics.compact("meter")))).unique()
+    if sorted(rows["id"]) != sorted(name for name in forecasts if name.startswith("meter:")):
+        problems.append("the compact topic lacks a forecast, or has one in two versions")
+    for found in table_forecasts(rows.sort("id").gather_every(50)):
+        if forecasts.get(found.id) != msgspec.json.encode(found):
+            problems.append(f"{found.id} differs in the compact topic")
+
+
 def _servers(replicated):
     if not replicated:
         return partial(LocalCluster, size=1), LocalRedis
@@ -176,7 +188,7 @@ def run_chaos(folder, count, seed, replicated=False, workers=2, days=55, idle_li
     with ExitStack() as stack:
         site = stack.enter_context(own_deployment("chaos", folder, *_servers(replicated)))
         site.configure(
-            f"[lmp]\nspike_above = {SPIKE_ABOVE}",
+            f"[lmp]\nspike_above = {SPIKE_ABOVE}\n{BOTH_FORMS}",
             replication=3 if replicated else 1,
             snapshot_seconds=2,
             session_seconds=8 if replicated else 6,
@@ -205,6 +217,7 @@ def run_chaos(folder, count, seed, replicated=False, workers=2, days=55, idle_li
         faults.settle()
         forecasts, alerts, rejected = _undisturbed(site.config, weather, command, feed.messages)
         _compare(site, verdict, forecasts, alerts)
+        _compare_compact(site, verdict.problems, forecasts)
         if not rejected and (reasons := site.rejections()):
             verdict.problems.append(f"rejected: {reasons[0]}")
     verdict.takeover_seconds = faults.takeover_seconds

@@ -19,7 +19,7 @@ from gridcast_schemas.config.days import DAY_NAMES
 from gridcast_schemas.config.models import MODEL_NAME, ModelConfig
 from gridcast_schemas.config.receivers import ReceiverConfig
 from gridcast_schemas.config.root import Config, SiteConfig
-from gridcast_schemas.config.section import Section
+from gridcast_schemas.config.section import FOR_ALL_SERIES, Section
 from gridcast_schemas.config.sources import (
     COMMON_KEYS,
     ENTRY_POINT_GROUP,
@@ -108,10 +108,12 @@ def _checked(table: Mapping[str, Any]) -> Config:
     for glob, override in config.series.items():
         _check_keys(override, SiteConfig, f'series."{glob}".')
         for family in FAMILIES:
-            if isinstance(override.get(family), Mapping) and "late_days" in override[family]:
-                raise ConfigError(
-                    f"`late_days` holds for all series: set it in the table [{family}]"
-                )
+            own = override.get(family)
+            for key in FOR_ALL_SERIES if isinstance(own, Mapping) else ():
+                if key in override[family]:
+                    raise ConfigError(
+                        f"`{key}` holds for all series: set it in the table [{family}]"
+                    )
         try:
             _check_site(config.overridden((glob,)))
         except msgspec.ValidationError as error:

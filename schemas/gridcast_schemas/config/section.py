@@ -1,13 +1,16 @@
 """What the tables of `gridcast.toml` have in common."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from gridcast_schemas.errors import suggest
+from gridcast_schemas.errors import ConfigError, suggest
 from gridcast_schemas.kinds import KINDS
+from gridcast_schemas.time import DAY, parse_minutes
 
 SeriesNames = Annotated[tuple[str, ...], Meta(max_length=32)]
+# The keys of a family's table that a table [series."GLOB"] cannot override.
+FOR_ALL_SERIES = ("late_days", "publish_as", "publish_leads", "publish_every")
 
 
 class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -30,14 +33,31 @@ class FamilySection(Section, frozen=True, kw_only=True):
     # default, one interval), and goes on getting them for `silent_hours`.
     overdue_minutes: Annotated[float, Meta(gt=0, le=10_080)] | None = None
     silent_hours: Annotated[int, Meta(ge=0, le=72)] = 24
+    # What goes to Kafka: the forms, the leads (by default, all), and the origins (by default, all),
+    # as durations like "1h". Alerts, and the latest forecasts in Redis, are never thinned.
+    publish_as: Annotated[tuple[Literal["json", "compact"], ...], Meta(min_length=1)] = ("json",)
+    publish_leads: tuple[str, ...] = ()
+    publish_every: str | None = None
 
     def __post_init__(self) -> None:
         check_series_names(self.inputs, "input")
         check_limits(self.min, self.max)
+        for lead in self.publish_leads:
+            _minutes("publish_leads", lead)
+        every = self.publish_every
+        if every is not None and DAY % (60 * _minutes("publish_every", every)):
+            raise ValueError(f"`publish_every` ({every}) must divide a day, as 30m and 6h do")
 
     def named_series(self) -> list[tuple[str, str]]:
         """The kind and name of each series that this table asks for."""
         return [split_series_name(name) for name in self.inputs]
+
+
+def _minutes(key: str, duration: str) -> int:
+    try:
+        return parse_minutes(duration)
+    except ConfigError as error:
+        raise ValueError(f"`{key}`: {error}") from None
 
 
 def check_limits(low: float | None, high: float | None) -> None:

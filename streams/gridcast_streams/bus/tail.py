@@ -5,16 +5,24 @@ import math
 import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import msgspec
+from msgspec.structs import replace
 
 from gridcast_schemas import Config, Forecast
 from gridcast_schemas.config import matches
-from gridcast_schemas.errors import ServerError
+from gridcast_schemas.errors import InputError, ServerError
+from gridcast_schemas.kinds import FAMILIES
+from gridcast_schemas.topics import Topics
 from gridcast_streams.bus.address import parse_address
 from gridcast_streams.bus.admin import Admin
 from gridcast_streams.bus.fetching import KafkaRecord, Place, Unreadable
 from gridcast_streams.bus.reader import TopicReader
+from gridcast_streams.bus.topics import output_topics
+
+if TYPE_CHECKING:
+    import polars as pl
 
 log = logging.getLogger(__name__)
 
@@ -33,11 +41,38 @@ def follow_forecasts(
 ) -> Iterator[Forecast]:
     """Yield the forecasts of the series that match, until `timeout` seconds have passed.
 
-    Topics that do not exist yet are waited for.
+    A family that is published in both forms is read as JSON.
     """
+    topics = [output_topics(config, family)[0] for family in families]
+    compact = set(topics) & set(map(Topics(config.prefix).compact, FAMILIES))
+    for record in _follow(kafka, config, topics, new_only, timeout):
+        try:
+            yield from (_rows if record.topic in compact else _forecast)(record, series)
+        except (InputError, ValueError, RecursionError) as error:
+            _skip(record, f"not a forecast: {error}")
+
+
+def follow_tables(
+    kafka: str, config: Config, family: str, *, new_only: bool, timeout: float | None
+) -> Iterator["pl.DataFrame"]:
+    """Yield the table of each message in a family's compact topic."""
+    from gridcast_streams.compact import read_message
+
+    config = replace(config, **{family: replace(config.family(family), publish_as=("compact",))})
+    for record in _follow(kafka, config, output_topics(config, family), new_only, timeout):
+        try:
+            yield read_message(record.value or b"")
+        except InputError as error:
+            _skip(record, str(error))
+
+
+def _follow(
+    kafka: str, config: Config, wanted: list[str], new_only: bool, timeout: float | None
+) -> Iterator[KafkaRecord]:
+    """Topics that do not exist yet are waited for."""
     address = parse_address(kafka)
     with Admin(address, config) as admin, TopicReader(address) as reader:
-        topics = _readable(admin, [admin.topics.forecasts(family) for family in families])
+        topics = _readable(admin, wanted)
         offsets = {place: reader.span(place)[new_only] for place in _places(admin, topics)}
         looked = time.monotonic()
         deadline = looked + (math.inf if timeout is None else timeout)
@@ -49,7 +84,11 @@ def follow_forecasts(
             for fetch in reader.poll(offsets):
                 place = fetch.place
                 offsets[place] = reader.span(place)[0] if fetch.out_of_range else fetch.next
-                yield from filter(None, (_forecast(record, series) for record in fetch.records))
+                for record in fetch.records:
+                    if isinstance(record.value, Unreadable):
+                        _skip(record, record.value.reason)
+                    else:
+                        yield record
 
 
 def _readable(admin: Admin, topics: list[str]) -> list[str]:
@@ -73,17 +112,19 @@ def _places(admin: Admin, topics: Collection[str]) -> list[Place]:
     return [Place(topic, i) for topic in found for i in range(described[topic].partitions)]
 
 
-def _forecast(record: KafkaRecord, series: str) -> Forecast | None:
-    if isinstance(record.value, Unreadable):
-        reason = record.value.reason
-    elif not matches((record.key or b"").decode(errors="replace"), series):
-        return None
-    else:
-        try:
-            return _FORECAST.decode(record.value or b"")
-        except (ValueError, RecursionError) as error:
-            reason = f"not a forecast: {error}"
+def _forecast(record: KafkaRecord, series: str) -> list[Forecast]:
+    is_wanted = matches((record.key or b"").decode(errors="replace"), series)
+    return [_FORECAST.decode(record.value or b"")] if is_wanted else []
+
+
+def _rows(record: KafkaRecord, series: str) -> list[Forecast]:
+    from gridcast_streams.compact import read_message, table_forecasts
+
+    table = read_message(record.value or b"")
+    return table_forecasts(table.filter([matches(str(name), series) for name in table["series"]]))
+
+
+def _skip(record: KafkaRecord, reason: str) -> None:
     log.warning(
         "skipped %s[%d] offset %d: %s", record.topic, record.partition, record.offset, reason
     )
-    return None

@@ -58,9 +58,21 @@ def plan_topics(config: Config) -> dict[str, TopicPlan]:
         topics.commands: plan("commands"),
         **{topics.log(family): plan("log", worker.partitions) for family in FAMILIES},
         **{topics.forecasts(family): plan("forecasts", worker.partitions) for family in FAMILIES},
+        **{
+            topics.compact(family): plan("forecasts", worker.partitions)
+            for family in FAMILIES
+            if "compact" in config.family(family).publish_as
+        },
         topics.alerts: plan("alerts"),
         topics.rejected: plan("rejected"),
     }
+
+
+def output_topics(config: Config, family: str) -> list[str]:
+    """Those that a family's forecasts are written to."""
+    topics = Topics(config.prefix)
+    names = {"json": topics.forecasts(family), "compact": topics.compact(family)}
+    return [name for form, name in names.items() if form in config.family(family).publish_as]
 
 
 def advise(

@@ -16,7 +16,7 @@ import numpy as np
 from gridcast_models.core.bank import Block
 from gridcast_models.core.state import State
 from gridcast_streams.engine.stepper import narrow_block
-from gridcast_streams.messages import encode_block
+from gridcast_streams.store.latest import Encoder
 from gridcast_streams.store.update import Messages
 
 log = logging.getLogger(__name__)
@@ -30,15 +30,16 @@ class _Unencoded:
     family: str
     block: Block
     replayed: bool
+    encoder: Encoder
 
     def encode(self, places: list[int]) -> Messages:
         block = narrow_block(self.block, np.array(places))
         try:
-            texts = encode_block(self.family, block, self.replayed)
+            texts = self.encoder(self.family, block, self.replayed)
         except (TypeError, ValueError, msgspec.EncodeError):
             log.exception("the %s forecasts of %r cannot be encoded", block.model, block.series[0])
             return Messages(block.model, [], [])
-        return Messages(block.model, block.series, texts)
+        return Messages(block.model, block.series, texts, block, self.replayed)
 
 
 # By model and series: the message, or a block and the place in it.
@@ -54,7 +55,7 @@ def _encoded(held: _Held) -> dict[str, dict[str, bytes]]:
         else:
             waiting.setdefault(forecast[0], []).append(forecast[1])
     for unencoded, places in waiting.items():
-        model, names, texts = unencoded.encode(places)
+        model, names, texts, *_ = unencoded.encode(places)
         by_model.setdefault(model, {}).update(zip(names, texts, strict=True))
     return by_model
 
@@ -70,7 +71,7 @@ class HeldForecasts:
         return bool(self._held)
 
     def hold(
-        self, family: str, blocks: Iterable[Block], replayed: bool, arrived: int
+        self, family: str, blocks: Iterable[Block], replayed: bool, arrived: int, encoder: Encoder
     ) -> list[Messages]:
         """Returns the forecasts that need not wait, since no later reading can exist yet.
 
@@ -80,7 +81,7 @@ class HeldForecasts:
         if not self._held:
             self._first_at = self._last_at
         for block in blocks:
-            unencoded, current = _Unencoded(family, block, replayed), []
+            unencoded, current = _Unencoded(family, block, replayed, encoder), []
             next_ends = (block.origins + block.minutes * 60).tolist()
             for place, series in enumerate(block.series):
                 if 0 < arrived < next_ends[place]:

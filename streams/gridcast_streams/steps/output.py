@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from gridcast_schemas.quality import Quality
 from gridcast_streams.engine import Engine, Results
-from gridcast_streams.messages import encode_block
+from gridcast_streams.store.latest import Encoder
 from gridcast_streams.store.update import Messages, Update
 
 
@@ -16,12 +16,13 @@ class Output:
 
     @classmethod
     def of(
-        cls, results: Results, engine: Engine, replayed: bool = False, encode: bool = True
+        cls, results: Results, engine: Engine, encode: Encoder | None, replayed: bool = False
     ) -> "Output":
         """Call it within the isolated work, since encoding a forecast can fail too."""
         messages = [
-            Messages(block.model, block.series, encode_block(results.family, block, replayed))
-            for block in (results.blocks if encode else ())
+            Messages(b.model, b.series, encode(results.family, b, replayed), b, replayed)
+            for b in results.blocks
+            if encode
         ]
         return cls(results, messages, engine.quality(changed=True))
 

@@ -26,6 +26,7 @@ from gridcast_streams.steps.isolation import EngineFailed, Isolation
 from gridcast_streams.steps.outlet import Outlet
 from gridcast_streams.steps.output import Output
 from gridcast_streams.steps.state import PartitionState
+from gridcast_streams.store.latest import latest_encoder
 from gridcast_streams.store.receipts import Receipt
 
 _PAUSE_AFTER_FAILED_TICK_SECONDS = 300
@@ -66,7 +67,7 @@ class Steps:
         self._family, (self._partition, self._partitions), self._config = family, partition, config
         self._state, self._isolation, self._outlet = state, isolation, outlet
         self._waiting: _Readings | None = None
-        self._ticks_resume_at = 0
+        self._ticks_resume_at, self._encode = 0, latest_encoder(config, family)
         self._next_tick = cache(lambda: state.engine.next_tick())  # the engine may be replaced
 
     def take(self, records: Iterable[LogMessage]) -> int:
@@ -120,7 +121,7 @@ class Steps:
         state, offsets = self._state, range(offset, offset + 1)
         try:
             output = self._isolation.run(
-                state, offsets, lambda: Output.of(work(state), state.engine)
+                state, offsets, lambda: Output.of(work(state), state.engine, self._encode)
             )
         except EngineFailed as error:
             self._outlet.report(Rejection(subject, str(error)), offset)
@@ -185,7 +186,8 @@ class Steps:
         holds = bool(self._config.worker.burst_seconds or state.held)
 
         def forecast(batch: Batch) -> Output:
-            return Output.of(state.engine.process(batch), state.engine, replayed, encode=not holds)
+            encode = None if holds else self._encode
+            return Output.of(state.engine.process(batch), state.engine, encode, replayed)
 
         parts, failed = self._isolation.run_in_parts(
             state, offsets, join(readings.batches), forecast
@@ -194,7 +196,9 @@ class Steps:
             whole.add(output)
         if holds:
             blocks = whole.results.blocks
-            whole.messages = state.held.hold(self._family, blocks, replayed, readings.arrived)
+            whole.messages = state.held.hold(
+                self._family, blocks, replayed, readings.arrived, self._encode
+            )
         self._publish(whole, offsets[-1], readings.age, readings.logged_ms)
         for part, reason in failed:
             first, *others = (Rejection(part.describe(i), reason) for i in range(len(part)))

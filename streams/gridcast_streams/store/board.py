@@ -28,6 +28,14 @@ _ALERT = msgspec.json.Decoder(Alert)
 _QUALITY = msgspec.json.Decoder(Quality)
 
 
+def _forecast(family: str, model: str, series: str, stored: bytes) -> Forecast:
+    if stored.startswith(b"{"):
+        return _FORECAST.decode(stored)
+    from gridcast_streams.store.latest import unpack_forecast
+
+    return unpack_forecast(family, model, series, stored)
+
+
 class Board:
     """Methods raise redis-py's errors; `reaching` turns those into a message."""
 
@@ -44,8 +52,9 @@ class Board:
         """Series without a forecast are left out."""
         key, found = self._keys.forecasts(family, model), list[Forecast]()
         for start in range(0, len(series), 1000):
-            texts = self.client.hmget(key, series[start : start + 1000])
-            found += [_FORECAST.decode(text) for text in texts if text]
+            names = series[start : start + 1000]
+            pairs = zip(names, self.client.hmget(key, names), strict=True)
+            found += [_forecast(family, model, name, stored) for name, stored in pairs if stored]
         return found
 
     def models(self, family: str) -> list[str]:

@@ -40,14 +40,24 @@ for _, group in ipairs(job.latest) do
 end
 """
 PIECE = _LATEST + "return 'written'"
-# Then come the trails' records in one string, and the series, place and bytes of each late reading.
+# Then come the records of each of the job's trails, in both forms. A ring is made at its full size,
+# since Redis doubles the room of a string that grows. SETRANGE with no bytes gives the length.
 FORECASTS = f"""{_LATEST}
-for i, series in ipairs(job.series) do
-  local record = string.sub(ARGV[first], (i - 1) * job.size + 1, i * job.size)
-  call('SETRANGE', job.trail .. series, job.places[i], record)
-end
-for at = first + 1, #ARGV, 3 do
-  call('SETRANGE', job.trail .. ARGV[at], ARGV[at + 1], ARGV[at + 2])
+for _, trail in ipairs(job.trails) do
+  for i, series in ipairs(trail.series) do
+    local key = job.trail .. series
+    local length = call('SETRANGE', key, '0', '')
+    local is_small = length % 2 == 1 or (length == 0 and job.small)
+    local form = trail.forms[is_small and 2 or 1]
+    if length == 0 or (is_small and length ~= form.length) then
+      if length > 0 then call('DEL', key) end
+      call('SETRANGE', key, form.length - 1, '\\0')
+    end
+    local records, at = ARGV[is_small and first + 1 or first], (i - 1) * form.size
+    local place = string.format('%d', trail.places[i] * form.size)
+    call('SETRANGE', key, place, string.sub(records, at + 1, at + form.written))
+  end
+  first = first + 2
 end
 call_for('ZADD', KEYS[3], job.stale_at, 1, #job.stale_at)
 call_for('HDEL', KEYS[4], job.sound, 1, #job.sound)

@@ -9,10 +9,12 @@ moves last, so a write that Redis refuses half-way is done in full when it is tr
 import logging
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 
 import msgspec
 import numpy as np
 
+from gridcast_models.core.arrays import Array
 from gridcast_models.core.bank import Block
 from gridcast_models.core.registry import get_family
 from gridcast_schemas import Alert, Config
@@ -24,9 +26,10 @@ from gridcast_streams.store import fenced
 from gridcast_streams.store.client import Client
 from gridcast_streams.store.health import Tally
 from gridcast_streams.store.keys import Keys
+from gridcast_streams.store.latest import is_packed
 from gridcast_streams.store.receipts import Receipt, write_receipt
 from gridcast_streams.store.scripts import Script
-from gridcast_streams.store.trail import RECORD, pack_repairs, pack_trail
+from gridcast_streams.store.trail import Entries, pack_repairs, pack_trail
 from gridcast_streams.store.update import Messages, Update
 
 log = logging.getLogger(__name__)
@@ -54,7 +57,7 @@ class Publisher:
             )
         }
         self._client, self._could_publish = client, True
-        self.tally = Tally()
+        self._is_small, self.tally = is_packed(config, family), Tally()
 
     def alerts(self, offset: int, alerts: Sequence[Alert]) -> bool:
         """All the alerts of one log record. Returns whether they were new."""
@@ -108,30 +111,30 @@ class Publisher:
             b for b in blocks if b.model == blocks[0].model
         ]
         flags = {name: own for b in main for name, own in zip(b.series, b.flags, strict=True)}
-        series, places, records = list[str](), list[int](), bytearray()
-        for block in (block for block in main if block.variant != OVERDUE):
-            where, packed = pack_trail(family, block)
-            series += block.series
-            places += where.tolist()
-            records += packed.tobytes()
+        measured, trails = [block for block in main if block.variant != OVERDUE], []
+        for block in measured:
             self.tally.add(block, update.series_count)
+        for entries in *(pack_trail(family, block) for block in measured), *self._repairs(update):
+            small = entries.small_records()
+            forms = _layout(entries, entries.records, 0), _layout(entries, small, 1)
+            places = entries.places.tolist()
+            trails.append({"series": entries.series, "places": places, "forms": forms})
+            payloads += entries.records.tobytes(), small.tobytes()
         degrading = set(filter(get_family(family).is_degraded, set(flags.values())))
         flagged = {name: ",".join(own) for name, own in flags.items() if own in degrading}
         job = {
             "latest": groups,
-            "series": series,
-            "places": list(map(str, places)),
+            "trails": trails,
             "trail": keys.trail(family, ""),
-            "size": RECORD.itemsize,
+            "small": self._is_small,
             "stale_at": _flat((f"{at:.0f}", name) for name, at in update.stale_at.items()),
             "sound": [name for name in flags if name not in flagged],
             "flagged": _flat(flagged.items()),
-            "tally": bool(series) and _plain(self.tally),
+            "tally": bool(measured) and _plain(self.tally),
             "quality": _flat((name, _plain(own)) for name, own in update.quality.items()),
         }
         used = [keys.models(family), keys.series(family), keys.degraded(family), keys.health]
         used.append(keys.quality(family))
-        payloads += bytes(records), *_flat(self._repairs(update))
         self._run(fenced.FORECASTS, self._name, offset, used, job, payloads)
 
     def commands(self, offset: int, in_force: Iterable[Intervention]) -> None:
@@ -154,7 +157,7 @@ class Publisher:
     ) -> tuple[list[object], list[object]]:
         """Write all but the last piece of each model's, and give the job and payloads for those."""
         latest: dict[str, dict[str, bytes]] = {}
-        for model, names, texts in messages:
+        for model, names, texts, *_ in messages:
             latest.setdefault(model, {}).update(zip(names, texts, strict=True))
         groups, payloads = list[object](), list[object]()
         for model, found in latest.items():
@@ -172,14 +175,14 @@ class Publisher:
                     payloads += _flat(piece)
         return groups, payloads
 
-    def _repairs(self, update: Update) -> Iterator[tuple[str, int, bytes]]:
+    def _repairs(self, update: Update) -> Iterator[Entries]:
         """They are written after the blocks, which may have taken their series further."""
         reached: dict[str, int] = {}
         for block in update.blocks if update.repairs else ():
             reached.update(zip(block.series, block.origins.tolist(), strict=True))
         for repairs in update.repairs:
             origins = np.maximum(repairs.origins, [reached.get(s, 0) for s in repairs.series])
-            yield from pack_repairs(self._family, repairs, origins)
+            yield pack_repairs(self._family, repairs, origins)
 
     def _run(
         self,
@@ -196,8 +199,15 @@ class Publisher:
         return bytes(run([self._keys.marks, *keys], arguments))
 
 
+def _layout(entries: Entries, records: Array, extra_bytes: int) -> dict[str, int]:
+    """In bytes: a whole ring, a record, and as much of a record as is to be written."""
+    size = records.itemsize
+    written = size - records.dtype["forecast"].itemsize * entries.corrects
+    return {"length": entries.length * size + extra_bytes, "size": size, "written": written}
+
+
 def _flat(rows: Iterable[tuple[object, ...]]) -> list[object]:
-    return [item for row in rows for item in row]
+    return list(chain.from_iterable(rows))
 
 
 def _plain(value: object) -> str:

@@ -10,11 +10,13 @@ from gridcast_streams.engine.results import Repairs
 
 
 class Messages(NamedTuple):
-    """Encoded forecasts of one model."""
+    """Encoded forecasts of one model, as Redis is to hold them."""
 
     model: str
     series: Sequence[str]
     texts: Sequence[bytes]
+    block: Block | None = None  # None for those that were held back until a burst was over
+    replayed: bool = False
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,8 @@ class Forecasting(Partition):
         services = self._services
         self._unsaved_since = self._unsaved_since or time.monotonic()
         sent_ms = await self.in_thread(self._steps.take, records)
-        await services.send(self._outlet.collect(), self._family, stage=self._family)
+        outgoing = await self.in_thread(self._outlet.collect)
+        await services.send(outgoing, self._family, stage=self._family)
         self._state.offset = next_offset
         if sent_ms:
             services.metrics.latency.labels(self._family).observe(time.time() - sent_ms / 1e3)

@@ -17,6 +17,7 @@ from gridcast_schemas import Rejection
 from gridcast_streams.bus.address import KafkaAddress
 from gridcast_streams.bus.login import explain
 from gridcast_streams.bus.topics import BATCH_BYTES, MAX_RECORD_BYTES
+from gridcast_streams.compact import is_compact, read_message, write_messages
 from gridcast_streams.router.decode import quote
 from gridcast_streams.worker.outgoing import Message, OutgoingMessages
 
@@ -65,11 +66,14 @@ class Outbox:
         done, this = 0, object()
         try:
             while done < len(messages):
-                batch = _next_batch(messages, done, self._batch_bytes.get(topic, BATCH_BYTES))
+                room = self._batch_bytes.get(topic, BATCH_BYTES)
+                if _size(messages[done]) > room and _is_divisible(messages[done]):
+                    messages[done : done + 1] = _divided(messages[done], room)
+                batch = _next_batch(messages, done, room)
                 try:
                     await self._send_batch(topic, partition, batch)
                 except Exception as error:
-                    if len(batch) > 1 and _is_too_large(error):
+                    if _is_too_large(error) and (len(batch) > 1 or _is_divisible(batch[0])):
                         self._batch_bytes[topic] = sum(map(_size, batch)) // 2
                         continue
                     if not _give_up(topic, batch, error, too_large):
@@ -149,6 +153,15 @@ def _next_batch(messages: list[Message], start: int, room: int) -> list[Message]
     return messages[start:]
 
 
+def _is_divisible(message: Message) -> bool:
+    return is_compact(message.value) and read_message(message.value).height > 1
+
+
+def _divided(message: Message, room: int) -> list[Message]:
+    parts = write_messages(read_message(message.value), max(room - _MESSAGE_OVERHEAD, 1))
+    return [message._replace(value=part) for part in parts]
+
+
 def _is_too_large(error: Exception) -> bool:
     return isinstance(error, MessageSizeTooLargeError | RecordListTooLargeError)
 
@@ -169,5 +182,6 @@ def _give_up(
         return False
     [(_, value, cause)] = batch
     reason = f"its output of {len(value)} bytes is too large for {topic}: raise max.message.bytes"
-    too_large.report(Rejection(quote(value[:_QUOTED_BYTES]), reason), cause)
+    shown = read_message(value)["id"][0] if is_compact(value) else value
+    too_large.report(Rejection(quote(shown[:_QUOTED_BYTES]), reason), cause)
     return True

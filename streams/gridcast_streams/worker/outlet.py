@@ -8,9 +8,10 @@ import msgspec
 from gridcast_schemas import Alert, Rejection
 from gridcast_streams.bus.fetching import Place
 from gridcast_streams.engine.silence import OVERDUE
+from gridcast_streams.publishing import Publishing
 from gridcast_streams.steps import Outlet
 from gridcast_streams.store.publisher import Publisher
-from gridcast_streams.store.update import Update
+from gridcast_streams.store.update import Messages, Update
 from gridcast_streams.worker.announced import Announced
 from gridcast_streams.worker.outgoing import KeyPlaces, OutgoingMessages
 from gridcast_streams.worker.quality import QualityCounts
@@ -33,12 +34,22 @@ class KafkaOutlet(Outlet):
         config, described, topics = services.config, services.described, services.topics
         log_id = described[place.topic].id
         self.publisher = Publisher(services.redis, config, family, place.partition, log_id)
-        self._forecast_places = KeyPlaces(described[topics.forecasts(family)].partitions)
+        self._publishing = Publishing(config, family)
+        if self._publishing.as_json:
+            self._forecast_places = KeyPlaces(described[topics.forecasts(family)].partitions)
+        # The forecasts that await their compact messages, and the offset of the first.
+        self._gathered, self._gathered_from = list[Messages](), 0
         self._alert_places = KeyPlaces(described[topics.alerts].partitions)
         self._outgoing = OutgoingMessages(place, topics.rejected)
 
     def collect(self) -> OutgoingMessages:
-        """What has gathered for Kafka since the last call."""
+        """What has gathered for Kafka since the last call. It encodes, and so takes a while."""
+        if self._gathered:
+            topic = self._services.topics.compact(self._family)
+            partition = self._place.partition % self._services.described[topic].partitions
+            for message in self._publishing.compact(self._gathered):
+                self._outgoing.add(topic, partition, None, message, self._gathered_from)
+            self._gathered = []
         outgoing, self._outgoing = (
             self._outgoing,
             OutgoingMessages(self._place, self._services.topics.rejected),
@@ -75,10 +86,14 @@ class KafkaOutlet(Outlet):
     def update(self, update: Update, offset: int) -> None:
         super().update(update, offset)
         family, metrics = self._family, self._services.metrics
-        topic, places = self._services.topics.forecasts(family), self._forecast_places
-        for _, names, texts in update.messages:
-            for series, text in zip(names, texts, strict=True):
-                self._outgoing.add(topic, *places[series], text, offset)
+        topic, publishing = self._services.topics.forecasts(family), self._publishing
+        due = [found for found in map(publishing.due, update.messages) if found.series]
+        for found in due if publishing.as_json else ():
+            for series, text in zip(found.series, publishing.json(found), strict=True):
+                self._outgoing.add(topic, *self._forecast_places[series], text, offset)
+        if publishing.as_compact:
+            self._gathered_from = self._gathered_from if self._gathered else offset
+            self._gathered += due
         metrics.forecasts.labels(family).inc(sum(len(found.texts) for found in update.messages))
         if overdue := sum(len(b.series) for b in update.blocks if b.variant == OVERDUE):
             metrics.overdue.labels(family).inc(overdue)

@@ -9,6 +9,7 @@ from gridcast_schemas.errors import ServerError
 from gridcast_schemas.kinds import FAMILIES, FEEDS
 from gridcast_schemas.topics import Topics
 from gridcast_streams.bus.admin import Admin, Described
+from gridcast_streams.bus.topics import output_topics
 from gridcast_streams.router.routes import kinds_for
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,7 @@ class TopicWatch:
         self._rights = {
             **{topic: ["READ"] for topic in self._inputs if topic not in self._optional},
             **{topics.log(f): ["WRITE", "READ"] if f in families else ["WRITE"] for f in FAMILIES},
-            **{topics.forecasts(family): ["WRITE"] for family in families},
+            **{topic: ["WRITE"] for family in families for topic in output_topics(config, family)},
             **{topic: ["WRITE"] for topic in (topics.alerts, topics.rejected)},
         }
         self.described = admin.create_topics()

@@ -1,82 +1,15 @@
 """What Redis shows of late, silent and bursty feeds. All the data is simulated."""
 
-import msgspec
 import numpy as np
 import polars as pl
 import pytest
 
-from gridcast_schemas import load_config
-from gridcast_schemas.quality import Quality
-from gridcast_streams.bus.log import pack_forget, pack_readings, pack_release, pack_tick
+from gridcast_streams.bus.log import pack_forget, pack_release, pack_tick
 from gridcast_streams.engine import Engine
-from gridcast_streams.history import play
-from gridcast_streams.router import Router
-from gridcast_streams.snapshot import copy_state
-from gridcast_streams.steps import Isolation, LogMessage, Outlet, PartitionState, Reopen, Steps
-from gridcast_streams.store import Board, publisher
-from gridcast_streams.store.keys import Keys
-from gridcast_streams.store.publisher import Publisher
-from gridcast_streams.worker.metrics import Metrics
-from gridcast_streams.worker.quality import QualityCounts
+from gridcast_streams.steps import Reopen
+from gridcast_streams.store import publisher
 from tests.support.feeds import changed, daily, hour, hourly
-
-
-class Partition(Outlet):
-    """Real steps and a real Redis. It keeps what a worker would send to Kafka."""
-
-    def __init__(self, client, prefix, family, **worker):
-        self.config, self.family = load_config({"prefix": prefix, "worker": worker}), family
-        self.board, self.keys = Board(client, prefix), Keys(prefix)
-        self.publisher = Publisher(client, self.config, family, 0, "log")
-        self.router, self.log = Router(self.config, {family: 1}), []
-        self.sent, self.rejected, self.metrics = [], [], Metrics([family])
-        self.isolation = Isolation(lambda: Engine(family, self.config))
-        self.open()
-
-    def open(self, stored=None):
-        self.state = PartitionState(Engine(self.family, self.config))
-        if stored:
-            self.state.set_state(copy_state(stored))
-        self.steps = Steps(self.family, (0, 1), self.config, self.state, self.isolation, self)
-        self.counts = QualityCounts(self.metrics, self.family, self.state.engine.quality())
-
-    def take(self, records):
-        first = len(self.log)
-        self.log += (LogMessage(first + i, record) for i, record in enumerate(records))
-        self.steps.take(self.log[first:])
-
-    def send(self, tables, at_hour):
-        """Each table is a message."""
-        sent_ms = int(hour(at_hour).timestamp() * 1000)
-        self.take(
-            record
-            for batch in play(tables)
-            for _, _, record in pack_readings(self.router, batch, False, sent_ms=sent_ms)
-        )
-
-    def quality(self, series="A"):
-        text = self.board.client.hget(self.keys.quality(self.family), series)
-        return text and msgspec.json.decode(text, type=Quality)
-
-    def stale_at(self, series="A"):
-        return self.board.client.zscore(self.keys.series(self.family), series)
-
-    def with_redis(self, action, *arguments):
-        return action(*arguments)
-
-    def reject(self, rejections, offset):
-        self.rejected += rejections
-
-    def report(self, rejection, offset):
-        self.rejected.append(rejection)
-
-    def alerts(self, alerts, offset, logged_ms):
-        self.publisher.alerts(offset, alerts)
-
-    def update(self, update, offset):
-        super().update(update, offset)
-        self.sent += (msgspec.json.decode(t) for found in update.messages for t in found.texts)
-        self.counts.note(update.quality)
+from tests.support.partition import Partition
 
 
 @pytest.fixture
@@ -219,3 +152,14 @@ def test_many_forecasts_reach_redis_in_pieces(partition, monkeypatch):
     meters = partition("meter")
     meters.send([pl.concat(hourly("meter", [1.0], name) for name in "ABCDE")], 1)
     assert len(meters.board.latest_many("meter", list("ABCDE"))) == 5
+
+
+def test_thinning_leaves_alerts_and_redis_as_they_are(partition):
+    readings = hourly("lmp", changed(daily("lmp", 3), slice(61, 64), 5000.0))[:-1]
+    thinned = {"lmp": {"publish_every": "12h", "publish_leads": ["4h"]}}
+    every, few = partition("lmp"), partition("lmp", "-few", settings=thinned)
+    for own in every, few:
+        own.send([readings], 71)
+    assert few.board.recent_alerts(99) == every.board.recent_alerts(99) != []
+    assert few.board.latest("lmp", "A") == every.board.latest("lmp", "A")
+    assert [m["value"] for m in few.sent] == [m["value"][3:] for m in every.sent[11::12]]
