@@ -79,9 +79,10 @@ def errors(case):
 def main():
     options = parser(__doc__)
     add_priors_option(options)
+    options.add_argument("--no-prior", action="store_true", help="run with prior = false")
     arguments = options.parse_args()
     for case in find_cases(arguments, "meter-"):
-        prior = unseen_prior(case.name, arguments.data, arguments.priors)
+        prior = not arguments.no_prior and unseen_prior(case.name, arguments.data, arguments.priors)
         config = structs.replace(case.config, meter=structs.replace(case.config.meter, prior=prior))
         found = errors(replace(case, config=config))
         rows = [
