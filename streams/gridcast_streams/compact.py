@@ -90,7 +90,9 @@ def table_of_meters(blocks: Sequence[Block], replayed: bool, steps: Ints | None)
     baseline = np.concatenate([block.baseline[:, chosen] for block in blocks], dtype=np.float32)
     pickups = [block.pickup for block in blocks if block.pickup]
     pickup = {
-        "outage_hours": _lists(np.tile(np.array(OUTAGE_HOURS, np.int32), (len(series), 1)))
+        "outage_hours": _lists(
+            np.tile(np.array(OUTAGE_HOURS, np.int32), (len(series), 1)), pl.Int32
+        )
     } | {
         name: _lists(np.concatenate([own[name] for own in pickups], dtype=np.float32))
         for name in PICKUP_LISTS
@@ -103,7 +105,7 @@ def table_of_meters(blocks: Sequence[Block], replayed: bool, steps: Ints | None)
     everywhere, schema = np.zeros(len(series), np.uint32), compact_schema("meter")
 
     def spread(name: str, values: list[Any], at: Array = everywhere) -> pl.Series:
-        return pl.Series(values, dtype=schema[name]).gather(at)
+        return pl.Series(values, dtype=schema[name])[at]
 
     models = np.arange(len(blocks)).repeat([len(block.series) for block in blocks])
     columns = {
@@ -143,12 +145,13 @@ def _scores(blocks: Sequence[Block]) -> pl.Series:
     numbers = dict(zip(("mae", "baseline_mae", "coverage"), scores.T, strict=True))
     columns = {
         **numbers,
-        "naive": names.gather(errors.argmin(axis=1)),
+        "naive": names[errors.argmin(axis=1)],
         "naive_mae": errors.min(axis=1),
     }
-    scored = np.where(np.isnan(scores[:, 0]), np.nan, np.arange(len(scores)))
-    rows = pl.Series(scored, nan_to_null=True).cast(pl.UInt32)
-    return pl.DataFrame(columns, nan_to_null=True).to_struct().gather(rows)
+    every, unscored = pl.DataFrame(columns, nan_to_null=True).to_struct(), np.isnan(scores[:, 0])
+    return (
+        every.zip_with(pl.Series(~unscored), every.clear(len(every))) if unscored.any() else every
+    )
 
 
 def _distinct(keys: list[Any], items: list[Any]) -> tuple[list[Any], Ints]:
@@ -158,8 +161,8 @@ def _distinct(keys: list[Any], items: list[Any]) -> tuple[list[Any], Ints]:
     return list(by_key.values()), places
 
 
-def _lists(rows: Array) -> pl.Series:
-    return pl.Series(np.ascontiguousarray(rows)).arr.to_list()
+def _lists(rows: Array, item: type[pl.DataType] = pl.Float32) -> pl.Series:
+    return pl.Series(np.ascontiguousarray(rows)).cast(pl.List(item))
 
 
 def _json(value: object) -> str | None:

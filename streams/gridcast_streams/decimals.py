@@ -15,10 +15,14 @@ from gridcast_models.core.arrays import Array, Floats, Ints, compiled
 
 _LONGEST = 16  # a sign, nine digits, the point, four decimals and a comma
 _MINUS, _POINT, _COMMA, _OPEN, _CLOSE, _ZERO = b"-.,[]0"
+# For 0 to 9,999: the four digits, and how many of them are written.
+_DECIMALS = np.ones((10_000, 5), np.uint8)
+_DECIMALS[:, :4] = _ZERO + np.arange(10_000)[:, None] // (1000, 100, 10, 1) % 10
+_DECIMALS[:, 4] += (np.arange(10_000)[:, None] % (1000, 100, 10) != 0).sum(axis=1, dtype=np.uint8)
 
 
 @compiled
-def _write(rows: Floats, text: Array, ends: Ints) -> bool:
+def _write(rows: Floats, decimals: Array, text: Array, ends: Ints) -> bool:
     at = 0
     for row in range(len(rows)):
         text[at] = _OPEN
@@ -34,13 +38,14 @@ def _write(rows: Floats, text: Array, ends: Ints) -> bool:
             digits, rest = 1, whole
             while rest >= 10:
                 digits, rest = digits + 1, rest // 10
-            for i in range(digits - 1, -1, -1):
+            for i in range(digits - 1, 0, -1):
                 text[at + i], whole = _ZERO + whole % 10, whole // 10
+            text[at] = _ZERO + whole
             at += digits
             text[at] = _POINT
-            text[at + 1], text[at + 2] = _ZERO + part // 1000, _ZERO + part // 100 % 10
-            text[at + 3], text[at + 4] = _ZERO + part // 10 % 10, _ZERO + part % 10
-            at += 2 + (part % 1000 != 0) + (part % 100 != 0) + (part % 10 != 0)
+            for i in range(4):
+                text[at + 1 + i] = decimals[part, i]
+            at += 1 + decimals[part, 4]
             text[at] = _COMMA
             at += 1
         text[at - 1] = _CLOSE
@@ -52,7 +57,11 @@ def json_rows(rows: Floats) -> list[Any]:
     """An item per row, for msgspec to encode: ready text if all have four decimals, else lists."""
     text = np.empty(rows.size * _LONGEST + len(rows), np.uint8)
     ends = np.zeros(len(rows) + 1, np.int64)
-    if len(rows) == 1 or not rows.size or not _write(np.ascontiguousarray(rows), text, ends):
+    if (
+        len(rows) == 1
+        or not rows.size
+        or not _write(np.ascontiguousarray(rows), _DECIMALS, text, ends)
+    ):
         return list(rows.tolist())
     written = text[: ends[-1]].tobytes()
     return [Raw(written[start:end]) for start, end in pairwise(ends.tolist())]

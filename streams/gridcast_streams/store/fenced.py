@@ -25,7 +25,7 @@ for _, alert in ipairs(job.alerts) do
 end
 return 'written'
 """
-# ARGV goes on with each model's pairs of series and message.
+# ARGV goes on with each model's messages in one string, since the client is slow with many.
 _LATEST = """
 local function call_for(command, key, items, first, last)
   for at = first, last, 1000 do
@@ -35,8 +35,13 @@ end
 local first = 5
 for _, group in ipairs(job.latest) do
   call('SADD', KEYS[2], group.model)
-  call_for('HSET', group.key, ARGV, first, first + 2 * group.count - 1)
-  first = first + 2 * group.count
+  local items, texts, at = {}, ARGV[first], 0
+  for i, series in ipairs(group.series) do
+    items[2 * i - 1], items[2 * i] = series, string.sub(texts, at + 1, at + group.sizes[i])
+    at = at + group.sizes[i]
+  end
+  call_for('HSET', group.key, items, 1, #items)
+  first = first + 1
 end
 """
 PIECE = _LATEST + "return 'written'"

@@ -53,25 +53,27 @@ def latest_encoder(config: Config, family: str) -> Encoder:
 
 
 @compiled
-def _write(heads: Array, numbers: Floats, out: Array, ends: Ints, exact: Array) -> None:
+def _write(heads: Array, parts: tuple[Floats, ...], out: Array, ends: Ints, exact: Array) -> None:
     at = 0
-    for row in range(len(numbers)):
+    for row in range(len(heads)):
         for byte in heads[row]:
             out[at] = byte
             at += 1
         before, fits = 0, True
-        for value in numbers[row]:
-            scaled = np.rint(value * _SCALE) if abs(value) < _LARGEST else 0.0
-            fits &= scaled / _SCALE == value
-            step, before = int(scaled) - before, int(scaled)
-            rest = (step << 1) ^ (step >> 63)
-            while rest >= 1 << 14:
-                out[at] = rest & 127 | 128
-                at, rest = at + 1, rest >> 7
-            # One byte or two, about equally often: a branch would be mispredicted.
-            more = int(rest >= 128)
-            out[at], out[at + 1] = rest & 127 | more << 7, rest >> 7
-            at += 1 + more
+        for numbers in parts:
+            for column in range(numbers.shape[1]):
+                value = numbers[row, column]
+                scaled = np.rint(value * _SCALE) if abs(value) < _LARGEST else 0.0
+                fits &= scaled / _SCALE == value
+                step, before = int(scaled) - before, int(scaled)
+                rest = (step << 1) ^ (step >> 63)
+                while rest >= 1 << 14:
+                    out[at] = rest & 127 | 128
+                    at, rest = at + 1, rest >> 7
+                # One byte or two, about equally often: a branch would be mispredicted.
+                more = int(rest >= 128)
+                out[at], out[at + 1] = rest & 127 | more << 7, rest >> 7
+                at += 1 + more
         ends[row + 1], exact[row] = at, fits
 
 
@@ -84,11 +86,12 @@ def pack_block(family: str, block: Block, replayed: bool) -> list[bytes]:
     heads["leads"], heads["origin"] = block.bands.shape[2], block.origins
     heads["actual"], heads["scores"] = block.actuals, block.scores
     heads["naive_scores"] = np.nan if block.naive_scores is None else block.naive_scores
-    pickup = (block.pickup[name] for name in PICKUP_LISTS)
-    numbers = np.hstack((block.bands.reshape(count, -1), block.baseline, *pickup))
-    out = np.empty(heads.nbytes + numbers.size * _LONGEST_VARINT + 1, np.uint8)
+    pickup = np.hstack([block.pickup[name] for name in PICKUP_LISTS])
+    lists = block.bands.reshape(count, -1), block.baseline, pickup
+    parts = tuple(np.require(part, np.float64, ["C", "W"]) for part in lists)
+    out = np.empty(heads.nbytes + sum(part.size for part in parts) * _LONGEST_VARINT + 1, np.uint8)
     ends, exact = np.zeros(count + 1, np.int64), np.empty(count, np.bool_)
-    _write(heads.view(np.uint8).reshape(count, -1), numbers, out, ends, exact)
+    _write(heads.view(np.uint8).reshape(count, -1), parts, out, ends, exact)
     written, cuts = out[: ends[-1]].tobytes(), ends.tolist()
     rows = zip(cuts, cuts[1:], _tails(block, replayed), strict=False)
     packed = [written[start:end] + tail for start, end, tail in rows]

@@ -122,12 +122,14 @@ class Publisher:
             payloads += entries.records.tobytes(), small.tobytes()
         degrading = set(filter(get_family(family).is_degraded, set(flags.values())))
         flagged = {name: ",".join(own) for name, own in flags.items() if own in degrading}
+        stale = update.stale_at
+        stale_texts = {at: f"{at:.0f}" for at in set(stale.values())}
         job = {
             "latest": groups,
             "trails": trails,
             "trail": keys.trail(family, ""),
             "small": self._is_small,
-            "stale_at": _flat((f"{at:.0f}", name) for name, at in update.stale_at.items()),
+            "stale_at": _flat(zip(map(stale_texts.get, stale.values()), stale, strict=True)),
             "sound": [name for name in flags if name not in flagged],
             "flagged": _flat(flagged.items()),
             "tally": bool(measured) and _plain(self.tally),
@@ -161,18 +163,17 @@ class Publisher:
             latest.setdefault(model, {}).update(zip(names, texts, strict=True))
         groups, payloads = list[object](), list[object]()
         for model, found in latest.items():
-            pairs, key = list(found.items()), self._keys.forecasts(self._family, model)
-            for start in range(0, len(pairs), _PIECE_MESSAGES):
-                piece = pairs[start : start + _PIECE_MESSAGES]
-                group = {"model": model, "key": key, "count": len(piece)}
-                if start + len(piece) < len(pairs):
+            names, texts = list(found), list(found.values())
+            for start in range(0, len(names), _PIECE_MESSAGES):
+                end, key = start + _PIECE_MESSAGES, self._keys.forecasts(self._family, model)
+                sizes, joined = list(map(len, texts[start:end])), b"".join(texts[start:end])
+                group = {"model": model, "key": key, "series": names[start:end], "sizes": sizes}
+                if end < len(names):
                     used = [self._keys.models(self._family)]
-                    self._run(
-                        fenced.PIECE, self._name, offset, used, {"latest": [group]}, _flat(piece)
-                    )
+                    self._run(fenced.PIECE, self._name, offset, used, {"latest": [group]}, [joined])
                 else:
                     groups.append(group)
-                    payloads += _flat(piece)
+                    payloads.append(joined)
         return groups, payloads
 
     def _repairs(self, update: Update) -> Iterator[Entries]:

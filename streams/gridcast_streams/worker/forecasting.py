@@ -24,6 +24,7 @@ from gridcast_streams.router import command_families
 from gridcast_streams.snapshot import DamagedState, pack_state, seal
 from gridcast_streams.steps import Isolation, PartitionState, Steps
 from gridcast_streams.store import Board
+from gridcast_streams.store.latest import is_packed
 from gridcast_streams.store.snapshots import Header, Snapshots
 from gridcast_streams.worker.announced import Announced
 from gridcast_streams.worker.outlet import KafkaOutlet
@@ -33,6 +34,9 @@ from gridcast_streams.worker.recovery import new_engine, recover
 from gridcast_streams.worker.services import Services
 
 log = logging.getLogger(__name__)
+
+# Without JSON a meter costs so little that the fixed cost of a smaller chunk would dominate.
+_COMPACT_CHUNK_BYTES = 96 << 10
 
 
 class Forecasting(Partition):
@@ -45,6 +49,8 @@ class Forecasting(Partition):
         super().__init__(place, executor)
         self._services, self._family = services, family
         self._topic, config = services.described[place.topic], services.config
+        if is_packed(config, family):
+            self.chunk_bytes = _COMPACT_CHUNK_BYTES
         self._snapshots = Snapshots(services.redis, config.prefix, family, place.partition)
         self._isolation = Isolation(lambda: new_engine(self._snapshots, config, self._topic))
         self._unsaved_since: float | None = None

@@ -12,6 +12,7 @@ from gridcast_streams.batch import Batch
 from gridcast_streams.decimals import json_rows
 from gridcast_streams.engine import Engine
 from gridcast_streams.router import decode_messages
+from gridcast_streams.store.latest import is_packed, pack_block
 
 _HOURS = 10 * 24  # enough to reach each family's first refit
 _TROUBLED_HOURS = 8  # the last of them
@@ -36,7 +37,9 @@ def warm_up(config: Config, family: str) -> None:
         issued=times + HOUR,
     )
     engine = Engine(family, config, explain=True)
-    engine.process(batch[: -_TROUBLED_HOURS * len(kinds)])
+    blocks = engine.process(batch[: -_TROUBLED_HOURS * len(kinds)]).blocks
+    if is_packed(config, family):
+        pack_block(family, blocks[-1], False)
     _meet_troubles(engine, batch[-_TROUBLED_HOURS * len(kinds) :], KIND_CODES[family])
 
 
