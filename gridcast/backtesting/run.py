@@ -11,18 +11,18 @@ import msgspec
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from gridcast.backtesting.screened import SCREENED_SCHEMA, ScreenedReadings
+from gridcast.backtesting.jobs import Jobs
+from gridcast.backtesting.screened import SCREENED_SCHEMA
+from gridcast.backtesting.shares import Share
 from gridcast.backtesting.spool import Spool
 from gridcast_models.core.registry import get_family
 from gridcast_schemas import Command, Quality, Rejection
 from gridcast_schemas.errors import ConfigError
 from gridcast_schemas.limits import MAX_MAGNITUDE
 from gridcast_schemas.time import format_minutes
-from gridcast_streams.batch import Batch
-from gridcast_streams.history import play
 from gridcast_streams.native import KNOWN_AT, NATIVE_SCHEMA
 from gridcast_streams.pipeline import Pipeline
-from gridcast_streams.tables import FORECAST_SCHEMA, PICKUP_SCHEMA, forecast_table, pickup_table
+from gridcast_streams.tables import FORECAST_SCHEMA, PICKUP_SCHEMA
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Backtest:
     quality: dict[str, dict[str, Quality]] = field(default_factory=dict)  # by family and series
     # Those of the actuals that the engine did not believe: kind, series, time, minutes.
     screened: pl.DataFrame = field(default_factory=SCREENED_SCHEMA.to_frame)
+    states: dict[str, list[bytes]] = field(default_factory=dict)  # by family and job, if wanted
 
 
 def check_leads(leads: Collection[int] | None, pipeline: Pipeline) -> None:
@@ -64,8 +65,13 @@ def run_backtest(
     leads: Collection[int] | None = None,
     commands: Sequence[Command] = (),
     progress: Callable[[int], object] = lambda rows: None,
+    shares: Sequence[Share] = (),
+    with_state: bool = False,
 ) -> Iterator[Backtest]:
-    """The files in `out` are replaced only when the run is complete."""
+    """The files in `out` are replaced only when the run is complete.
+
+    With two or more `shares`, each runs in a process of its own, and `pipeline` learns nothing.
+    """
     check_leads(leads, pipeline)
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -77,7 +83,7 @@ def run_backtest(
         forecasts = Spool(folder / "forecasts", FORECAST_SCHEMA)
         pickup = Spool(folder / "pickup", PICKUP_SCHEMA)
         readings = Spool(folder / "readings", NATIVE_SCHEMA)
-        alerts, reasons, screened = 0, Counter[str](), ScreenedReadings()
+        alerts, reasons = 0, Counter[str]()
         kinds = [
             kind for family in pipeline.engines for kind in (family, *get_family(family).context)
         ]
@@ -91,6 +97,7 @@ def run_backtest(
             (folder / "alerts.jsonl").open("wb") as alert_lines,
             (folder / "rejected.jsonl").open("wb") as rejected_lines,
             threadpool_limits(1),
+            Jobs(pipeline, shares, leads) as jobs,
         ):
             lines = msgspec.json.Encoder().encode_lines
 
@@ -98,20 +105,18 @@ def run_backtest(
                 rejected_lines.write(lines(rejections))
                 reasons.update(rejection.reason.split(" (")[0] for rejection in rejections)
 
-            for item in play(keeping_actuals(), commands):
-                if isinstance(item, Rejection):
-                    reject([item])
-                    continue
-                for results in pipeline.process(item):
-                    forecasts.add(forecast_table(results, leads))
-                    pickup.add(pickup_table(results, leads))
-                    alert_lines.write(lines(results.alerts))
-                    alerts += len(results.alerts)
-                    reject(results.rejections)
-                    screened.note(results)
-                progress(len(item) if isinstance(item, Batch) else 0)
-            for engine in pipeline.engines.values():
-                reject(engine.unconfirmed())
+            for count, refused, outputs in jobs.run(keeping_actuals(), commands):
+                reject(refused)
+                for written in outputs:
+                    forecasts.add(written.forecasts)
+                    pickup.add(written.pickup)
+                    alert_lines.write(lines(written.alerts))
+                    alerts += len(written.alerts)
+                    reject(written.rejections)
+                progress(count)
+            endings = jobs.end(with_state)
+            for ending in endings.values():
+                reject(ending.unconfirmed)
 
         forecasts.scan().sink_parquet(folder / "forecasts.parquet")
         pickup.scan().sink_parquet(folder / "pickup.parquet")
@@ -131,6 +136,7 @@ def run_backtest(
             alerts,
             reasons,
             readings.rows,
-            {family: engine.quality() for family, engine in pipeline.engines.items()},
-            screened.table(pipeline.engines),
+            {family: ending.quality for family, ending in endings.items()},
+            pl.concat(ending.screened for ending in endings.values()),
+            {family: ending.states for family, ending in endings.items()},
         )

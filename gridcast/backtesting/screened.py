@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import polars as pl
 
@@ -33,26 +33,24 @@ class ScreenedReadings:
                         start = origin - block.minutes * 60
                         self._flagged[results.family, name, block.minutes].add(start)
 
-    def table(self, engines: Mapping[str, Engine]) -> pl.DataFrame:
+    def table(self, kind: str, engine: Engine) -> pl.DataFrame:
         rows = [
             (kind, name, start * 1_000_000, minutes)
-            for kind, name, minutes, starts in self._by_series(engines)
+            for name, minutes, starts in self._by_series(kind, engine)
             for start in starts
         ]
         plain = {**SCREENED_SCHEMA, "time": pl.Int64()}
         return pl.DataFrame(rows, plain, orient="row").cast(SCREENED_SCHEMA)
 
-    def _by_series(
-        self, engines: Mapping[str, Engine]
-    ) -> Iterator[tuple[str, str, int, list[int]]]:
-        known_from: dict[tuple[str, str, int], float] = {}
-        for kind, engine in engines.items():
-            for name, quality in engine.quality().items():
-                starts = engine.withheld(name)
-                whole = len(starts) >= quality.screened
-                known_from[kind, name, quality.minutes] = (
-                    -math.inf if whole else min(starts, default=math.inf)
-                )
-                yield kind, name, quality.minutes, starts
-        for key, flagged in self._flagged.items():
-            yield *key, [start for start in flagged if start < known_from.get(key, math.inf)]
+    def _by_series(self, kind: str, engine: Engine) -> Iterator[tuple[str, int, list[int]]]:
+        known_from: dict[tuple[str, int], float] = {}
+        for name, quality in engine.quality().items():
+            starts = engine.withheld(name)
+            whole = len(starts) >= quality.screened
+            oldest = min(starts, default=math.inf)
+            known_from[name, quality.minutes] = -math.inf if whole else oldest
+            yield name, quality.minutes, starts
+        for (family, name, minutes), flagged in self._flagged.items():
+            if family == kind:
+                until = known_from.get((name, minutes), math.inf)
+                yield name, minutes, [start for start in flagged if start < until]

@@ -41,14 +41,25 @@ def backtest(
             metavar="FILE", help="Save what was learned, to warm up a deployment with it."
         ),
     ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="N",
+            help="Share the series out among this many processes.",
+            show_default="one per core, if there is enough work",
+        ),
+    ] = None,
 ) -> None:
     """Forecast through history as if it were live, and score the result. Needs no server."""
     from gridcast.backtesting.evaluation import evaluate
     from gridcast.backtesting.run import run_backtest
+    from gridcast.backtesting.shares import share_out
     from gridcast.report.page import write_report
     from gridcast.report.terminal import print_scores
     from gridcast_streams.history import read_commands
     from gridcast_streams.pipeline import Pipeline
+    from gridcast_streams.snapshot import decode_state
     from gridcast_streams.state_file import write_state_file
 
     settings, wanted = read_config(config), choose_families(split(only))
@@ -63,13 +74,16 @@ def backtest(
             found = ", ".join(sorted(source.kinds)) or "no readings"
             raise InputError(f"nothing to forecast: wanted {', '.join(wanted)}; found {found}")
         pipeline = Pipeline(settings, families, names)
+        shares = share_out(source.frames(), pipeline, jobs)
         with (
             show_progress("backtest", source.rows) as advance,
-            run_backtest(source.frames(), pipeline, out, minutes, actions, advance) as result,
+            run_backtest(
+                source.frames(), pipeline, out, minutes, actions, advance, shares, bool(save_state)
+            ) as result,
         ):
             if save_state:
-                engines = pipeline.engines.items()
-                write_state_file(save_state, {name: [e.get_state()] for name, e in engines})
+                states = {name: list(map(decode_state, own)) for name, own in result.states.items()}
+                write_state_file(save_state, states)
             evaluation = evaluate(result, settings, minutes, len(names))
         write_report(
             out / "report.html",

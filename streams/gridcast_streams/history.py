@@ -32,13 +32,13 @@ def read_commands(path: Path) -> list[Command]:
 
 
 def play(
-    frames: Iterable[pl.DataFrame], commands: Sequence[Command] = ()
+    frames: Iterable[pl.DataFrame], commands: Sequence[Command] = (), rows: int = BATCH_ROWS
 ) -> Iterator[Batch | Command | Rejection]:
     """Merge commands into native tables in known order; one without `issued` comes first."""
     waiting = [(to_seconds(c.issued) if c.issued else 0, c) for c in commands]
     waiting.sort(key=lambda pair: pair[0])
     for frame in frames:
-        for part in frame.iter_slices(BATCH_ROWS):
+        for part in frame.iter_slices(rows):
             batch, rejections = frame_to_batch(part)
             yield from rejections
             while waiting and len(batch) and waiting[0][0] <= batch.issued[-1]:

@@ -1,6 +1,6 @@
 """The router and an engine per family, in one process."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from gridcast_models.core.registry import model_names
 from gridcast_schemas import Command, Config
@@ -12,7 +12,10 @@ from gridcast_streams.router import Router, command_families
 
 
 class Pipeline:
-    """Each family publishes those of `models` that it has; by default, the configured ones."""
+    """Each family publishes those of `models` that it has; by default, the configured ones.
+
+    `share` names, by family, the only series to forecast.
+    """
 
     def __init__(
         self,
@@ -20,19 +23,21 @@ class Pipeline:
         only: Collection[str] | None = None,
         models: Sequence[str] | None = None,
         explain: bool = False,
+        share: Mapping[str, Collection[str]] | None = None,
     ) -> None:
         known = {name: model_names(name, config) for name in choose_families(only)}
         everything = dict.fromkeys(model for names in known.values() for model in names)
         for model in models or ():
-            if model not in everything:
+            if model not in everything and share is None:
                 families = ", ".join(known)
                 raise ConfigError(f"no model {model!r} in {families}: {suggest(model, everything)}")
-        self.config = config
+        self.config, self.models = config, models
         self.engines: dict[str, Engine] = {}
         for family, names in known.items():
             chosen = [model for model in models if model in names] if models else None
             if chosen != []:
-                self.engines[family] = Engine(family, config, chosen, explain)
+                own = None if share is None else share[family]
+                self.engines[family] = Engine(family, config, chosen, explain, share=own)
         self._router = Router(config, dict.fromkeys(self.engines, 1))
 
     def process(self, item: Batch | Command) -> Iterator[Results]:

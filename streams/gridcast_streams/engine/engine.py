@@ -1,7 +1,7 @@
 """One partition of one family."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cache
 from itertools import pairwise
 
@@ -52,14 +52,19 @@ class Engine:
         models: Sequence[str] | None = None,
         explain: bool = False,
         partition: tuple[int, int] = (0, 1),
+        share: Collection[str] | None = None,
     ) -> None:
-        """`partition` is this one's number and the count of all; the others' series are context."""
+        """`partition` is this one's number and the count of all; the others' series are context.
+
+        So are all that are not in `share`, if that is given.
+        """
         selection = select_models(family, config, models)
         self.family, self._partition = selection.family, partition
+        self._share = None if share is None else set(share)
         self._inputs = {name for kind, name in named_series(config, family) if kind == family}
         self.context, self.interventions = Context(), Interventions()
         self._config, self._overridden = config, cache(config.overridden)
-        self._limit = config.worker.max_meters if family == "meter" else config.worker.max_series
+        self.limit = config.worker.max_meters if family == "meter" else config.worker.max_series
         self._setting = Setting(
             *(selection, self._site_of, config.family(family).late_days),
             *(self.context, self.interventions, explain),
@@ -74,6 +79,10 @@ class Engine:
         context = ~own
         if self._inputs:
             context |= np.array([name in self._inputs for name in batch.names], bool)[batch.series]
+        if self._share is not None:
+            own &= np.array([name in self._share for name in batch.names], bool)[batch.series]
+            kept = np.flatnonzero(own | context)
+            batch, own, context = batch[kept], own[kept], context[kept]
         # A series that is also an input is taken alone, so that others see it from that place on.
         both = own & context
         edges = (context[1:] != context[:-1]) | both[1:] | both[:-1]
@@ -269,7 +278,7 @@ class Engine:
 
     def _enrol(self, batch: Batch, unknown: Ints, results: Results) -> None:
         minutes, new = batch.minutes.item(0), list[str]()
-        room = self._limit - self.series_count
+        room = self.limit - self.series_count
         for i in unknown.tolist():
             name = batch.names[batch.series[i]]
             if usual := self._resolution(name):
@@ -282,7 +291,7 @@ class Engine:
                 new.append(name)
             else:
                 key = "max_meters" if self.family.name == "meter" else "max_series"
-                reason = f"a new series, beyond the limit of {self._limit} (worker.{key})"
+                reason = f"a new series, beyond the limit of {self.limit} (worker.{key})"
                 results.rejections.append(Rejection(batch.describe(i), reason))
         if new:
             self._groups[minutes].add(new)
