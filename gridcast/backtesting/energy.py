@@ -4,7 +4,8 @@ from collections.abc import Collection
 
 import polars as pl
 
-from gridcast.backtesting.scores import after_warm_up, error
+from gridcast.backtesting.actuals import PLACES_PER_MINUTE, find_rows, is_scored, place_of
+from gridcast.backtesting.scores import error
 from gridcast_streams.native import END
 
 HEADLINE_HOURS = (1, 4, 12)
@@ -13,30 +14,34 @@ RIVALS = {"baseline": "24-hour mean", "last_hour": "last hour", "yesterday": "ye
 _KEYS = ("model", "outage_hours")
 
 
-def energy_sums(
-    pickup: pl.LazyFrame, actuals: pl.LazyFrame, leads: Collection[int] | None
-) -> pl.DataFrame:
+def at_scored_lengths(pickup: pl.LazyFrame, leads: Collection[int] | None) -> pl.LazyFrame:
+    rows = pickup if leads else pickup.filter(pl.col("outage_hours").is_in(HEADLINE_HOURS))
+    return rows.select("series", *_KEYS, "origin", "energy_kwh", "energy_q05", "energy_q95")
+
+
+def energy_sums(pickup: pl.DataFrame, actuals: pl.DataFrame) -> pl.DataFrame:
     """Per model and outage length, beside the RIVALS. In a gap, the baseline stands in for them."""
-    meters, hours = actuals.filter(kind="meter"), pl.col("outage_hours")
+    meter, hours = pl.col("series").cast(pl.Int64), pl.col("outage_hours")
     totals = (
-        meters.drop_nulls("actual")
-        .sort("series", "time")
+        actuals.lazy()
+        .filter(pl.col("actual").is_not_null(), kind="meter")
         .select(
-            "series",
-            at=END,
+            "scored_from",
+            at=place_of(meter, END),
             kwh=pl.col("actual").cum_sum().over("series"),
-            known=pl.col("minutes").cast(pl.Int64).cum_sum().over("series"),
+            known=pl.col("minutes").cast(pl.Int64).cum_sum(),
         )
+        .collect(engine="in-memory")
     )
-    rows = pickup if leads else pickup.filter(hours.is_in(HEADLINE_HOURS))
-    rows = after_warm_up(rows.with_columns(kind=pl.lit("meter")), meters)
-    needed = {"start": pl.lit(0), "end": hours, "before": pl.lit(-24)}
-    for name, offset in (needed | {"hour": pl.lit(-1), "then": hours - 24}).items():
-        rows = rows.with_columns(at=pl.col("origin") + pl.duration(hours=offset)).join(
-            totals.rename({"kwh": f"kwh_{name}", "known": f"known_{name}"}),
-            on=["series", "at"],
-            how="inner" if name in needed else "left",
-        )
+    if not totals["at"].is_sorted():  # where readings of two resolutions overlap
+        totals = totals.sort("at", maintain_order=True)
+    rows = pickup.with_columns(at=place_of(meter, pl.col("origin"))).sort("at", maintain_order=True)
+    offsets = {"start": 0, "end": hours, "before": -24, "hour": -1, "then": hours - 24}
+    for name, offset in offsets.items():
+        then = rows.select(pl.col("at") + offset * 60 * PLACES_PER_MINUTE).to_series()
+        found = totals.drop("at")[find_rows(totals["at"], then)]
+        rows = rows.hstack(found.select(pl.all().name.suffix(f"_{name}")))
+    after_warm_up = is_scored(pl.col("origin"), pl.col("scored_from_start"))
 
     def between(column: str, first: str, last: str) -> pl.Expr:
         return pl.col(f"{column}_{last}") - pl.col(f"{column}_{first}")
@@ -48,7 +53,9 @@ def energy_sums(
 
     rate = between("kwh", "before", "start") / between("known", "before", "start")
     return (
-        rows.filter(between("known", "start", "end") == hours * 60)
+        rows.lazy()
+        .filter(after_warm_up, pl.col("kwh_before").is_not_null())
+        .filter(between("known", "start", "end") == hours * 60)
         .with_columns(actual=between("kwh", "start", "end"), baseline=rate * hours * 60)
         .with_columns(
             last_hour=(whole("hour", "start", 1) * hours).fill_null(pl.col("baseline")),
@@ -63,7 +70,7 @@ def energy_sums(
             baseline_mse=(error("baseline") ** 2).sum(),
             coverage=pl.col("actual").is_between("energy_q05", "energy_q95").sum(),
         )
-        .collect(engine="streaming")
+        .collect()
     )
 
 

@@ -1,35 +1,40 @@
 """Everything that is said about a backtest, worked out a few series at a time."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
 from functools import cache
 
 import polars as pl
 
-from gridcast.backtesting.energy import energy_scores, energy_sums
+from gridcast.backtesting.actuals import arrange, with_sites
+from gridcast.backtesting.energy import at_scored_lengths, energy_scores, energy_sums
 from gridcast.backtesting.gaps import find_gaps
 from gridcast.backtesting.moe import NAIVE_MOES, overall_moe, weekly_moe
+from gridcast.backtesting.parts import Parts
 from gridcast.backtesting.residuals import first_series, residual_diagnostics
 from gridcast.backtesting.run import Backtest
 from gridcast.backtesting.scores import (
     HEADLINE_LEADS,
     KEYS,
     NAIVE,
+    at_scored_leads,
     daily_sums,
     error,
-    scored_forecasts,
     summarise,
+    with_actuals,
     with_naive,
-    with_places,
 )
 from gridcast.backtesting.spikes import reliability, spike_scores, spike_sums
 from gridcast_models.core.registry import get_family
 from gridcast_schemas import Config
+from gridcast_schemas.config import SiteConfig
+from gridcast_schemas.forecasts import SPIKE_SPANS
 from gridcast_schemas.kinds import FAMILIES, UNITS, price_unit
 
 WORST_DAYS = 8
-_ROWS_PER_PART = 2_000_000
+_ROWS_PER_PART = 1_000_000
+_NOT_SCORED = ("power_factor", "mean", *SPIKE_SPANS)
 # Where one lead must stand for a family: the one that its users act on.
 _FOCUS_MINUTES = {name: get_family(name).headline_minutes for name in FAMILIES}
 _DAY = ["kind", "series", "day"]
@@ -60,7 +65,8 @@ def in_focus(table: pl.DataFrame) -> pl.DataFrame:
     """Each family's rows of one model, `auto` if it is there, and one lead."""
     model, lead = pl.col("model"), pl.col("lead")
     distance = (lead - pl.col("kind").replace_strict(_FOCUS_MINUTES, return_dtype=pl.Int64)).abs()
-    choices = table.select(KEYS).unique().sort(model != "auto", model, distance, lead)
+    choices = table.select(KEYS).unique().cast({"kind": pl.String, "model": pl.String})
+    choices = choices.sort(model != "auto", model, distance, lead)
     chosen = choices.unique("kind", keep="first").to_dicts()
     return pl.concat([table.clear(), *(table.filter(**choice) for choice in chosen)])
 
@@ -68,23 +74,44 @@ def in_focus(table: pl.DataFrame) -> pl.DataFrame:
 def evaluate(
     backtest: Backtest, config: Config, leads: Collection[int] | None, model_count: int
 ) -> Evaluation:
-    rows = backtest.readings * model_count * len(leads or HEADLINE_LEADS)
+    rows_per_reading = model_count * len(leads or HEADLINE_LEADS)
+    parts = Parts(backtest.issues, max(_ROWS_PER_PART // rows_per_reading, 1))
+    tables = {
+        "issues": backtest.issues,
+        "screened": backtest.screened.lazy(),
+        "forecasts": at_scored_leads(backtest.forecasts, leads).drop(_NOT_SCORED),
+        "pickup": at_scored_lengths(backtest.pickup, leads),
+    }
+    overridden, examined = cache(config.overridden), Counter[str]()
+
+    def site_of(name: str) -> SiteConfig:
+        return overridden(config.globs_for(name))
+
     found = defaultdict[str, list[pl.DataFrame]](list)
-    for part in _parts(backtest, config, 1 + rows // _ROWS_PER_PART):
-        found["screened"].append(_count_screened(part, leads))
-        scored = with_naive(scored_forecasts(part, leads), part.actuals).collect(engine="streaming")
-        found["days"].append(daily_sums(scored))
-        found["moe"].append(overall_moe(weekly_moe(scored.lazy())))
-        found["spikes"].append(spike_sums(scored, part.actuals))
-        found["energy"].append(energy_sums(part.pickup, part.actuals, leads))
-        found["gaps"].append(find_gaps(part.actuals.with_columns(actual="received")))
-        found["residuals"].append(residual_diagnostics(scored))
-        found["units"].append(part.actuals.select("kind", "currency").unique().collect())
+    for part in parts.split(tables):
+        actuals = arrange(part["issues"], part["screened"])
+        names = parts.names.gather(actuals["series"].unique(maintain_order=True))
+        actuals = with_sites(actuals, list(map(site_of, names)))
+        received = with_actuals(part.pop("forecasts"), actuals)
+        scored = with_naive(received.drop_nulls("actual"), actuals)
         focus = in_focus(scored)
-        found["series"].append(_by_series(focus))
-        found["worst"].append(_worst_days(focus))
-        found["flags"].append(_flag_counts(focus))
+        sums = {
+            "screened": _count_screened(received),
+            "days": daily_sums(scored),
+            "moe": overall_moe(weekly_moe(scored.lazy())),
+            "spikes": spike_sums(scored, actuals),
+            "energy": energy_sums(part["pickup"], actuals),
+            "gaps": find_gaps(actuals),
+            "series": _by_series(focus),
+            "worst": _worst_days(focus),
+            "flags": _flag_counts(focus),
+        }
+        for name, table in sums.items():
+            found[name].append(parts.with_names(table))
+        first = parts.with_names(first_series(scored, examined))
+        found["residuals"].append(residual_diagnostics(first))
     whole = {name: pl.concat(tables) for name, tables in found.items()}
+    currencies = {site_of(name).lmp.currency for name in whole["gaps"].filter(kind="lmp")["series"]}
     days = whole["days"].group_by(*KEYS, "day").sum().sort(*KEYS, "day")
     moe = whole["moe"].group_by("model", "lead")
     return Evaluation(
@@ -98,79 +125,23 @@ def evaluate(
         reliability=reliability(whole["spikes"]),
         energy=energy_scores(whole["energy"]),
         gaps=whole["gaps"].sort("kind", "series"),
-        residuals=first_series(whole["residuals"]).sort("kind", "model", "series"),
+        residuals=whole["residuals"].sort("kind", "model", "series"),
         screened=whole["screened"].group_by("kind").sum().sort("kind"),
-        units=_units(whole["units"]),
+        units=_units(currencies),
         series=in_focus(whole["series"]).sort("kind", "series"),
         worst=_worst_days(in_focus(whole["worst"])),
         flags=in_focus(whole["flags"]).group_by("kind", "flag").agg(pl.col("count").sum()),
     )
 
 
-def _parts(backtest: Backtest, config: Config, count: int) -> Iterator[Backtest]:
-    """Split by series, so that memory holds one part's rows at a time."""
-    for index in range(count):
-        own = pl.col("series").hash() % count == index if count > 1 else pl.lit(True)
-        actuals = _without_screened(backtest.actuals.filter(own), backtest.screened).collect()
-        yield replace(
-            backtest,
-            forecasts=backtest.forecasts.filter(own),
-            pickup=backtest.pickup.filter(own),
-            actuals=_with_sites(with_places(actuals), config).lazy(),
-        )
+def _count_screened(received: pl.DataFrame) -> pl.DataFrame:
+    screened = received.select("kind", "place", "actual").filter(pl.col("actual").is_null())
+    return screened.group_by("kind").agg(count=pl.col("place").n_unique().cast(pl.Int64))
 
 
-def _without_screened(actuals: pl.LazyFrame, screened: pl.DataFrame) -> pl.LazyFrame:
-    """A screened `actual` becomes null, and `received` keeps it."""
-    marked = screened.lazy().with_columns(screened=True)
-    return (
-        actuals.join(marked, on=screened.columns, how="left")
-        .with_columns(
-            received="actual", actual=pl.when(pl.col("screened").is_null()).then("actual")
-        )
-        .drop("screened")
-    )
-
-
-def _count_screened(part: Backtest, leads: Collection[int] | None) -> pl.DataFrame:
-    if part.screened.is_empty():
-        return pl.DataFrame(schema={"kind": pl.String, "count": pl.Int64})
-    only = part.actuals.with_columns(actual=pl.when(pl.col("actual").is_null()).then("received"))
-    scored = scored_forecasts(replace(part, actuals=only), leads)
-    count = pl.col("place").n_unique().cast(pl.Int64)
-    return scored.group_by("kind").agg(count=count).collect(engine="streaming")
-
-
-def _with_sites(actuals: pl.DataFrame, config: Config) -> pl.DataFrame:
-    """Add the local day, its peak, the currency, and the fixed prices that make a spike."""
-    overridden = cache(config.overridden)
-    names = actuals["series"].unique().to_list()
-    sites = [overridden(config.globs_for(name)) for name in names]
-    settings = pl.DataFrame(
-        [
-            pl.Series("series", names, pl.String),
-            pl.Series("timezone", [site.timezone for site in sites], pl.String),
-            pl.Series("currency", [site.lmp.currency for site in sites], pl.String),
-            pl.Series("spike_below", [site.lmp.spike_below for site in sites], pl.Float64),
-            pl.Series("spike_jump", [site.lmp.spike_jump for site in sites], pl.Float64),
-        ]
-    )
-    day = pl.coalesce(
-        pl.when(pl.col("timezone") == zone).then(
-            pl.col("time").dt.convert_time_zone(zone).dt.date()
-        )
-        for zone in {site.timezone for site in sites} or {"UTC"}
-    )
-    return (
-        actuals.join(settings, on="series")
-        .with_columns(day=day)
-        .with_columns(day_peak=pl.col("actual").abs().max().over(_DAY))
-    )
-
-
-def _units(currencies: pl.DataFrame) -> pl.DataFrame:
+def _units(currencies: set[str]) -> pl.DataFrame:
     """Nodes in different currencies are scored together, and their unit says so."""
-    own = sorted({*map(price_unit, currencies.filter(kind="lmp")["currency"])})
+    own = sorted({*map(price_unit, currencies)})
     units = [" and ".join(own) if kind == "lmp" else UNITS[kind] for kind in FAMILIES]
     return pl.DataFrame({"kind": FAMILIES, "unit": units})
 
@@ -188,7 +159,8 @@ def _worst_days(focus: pl.DataFrame) -> pl.DataFrame:
     days = focus.group_by(_DAY).agg(day_mae=error("value").mean())
     ranked = days.sort("day_mae", "series", "day", descending=[True, False, False])
     worst = ranked.group_by("kind").head(WORST_DAYS)
-    return focus.drop("day_mae", "place", strict=False).join(worst, on=_DAY).sort("time")
+    rows = focus.filter(pl.col("series").is_in(worst["series"].implode()))
+    return rows.drop("day_mae", "place", strict=False).join(worst, on=_DAY).sort("time")
 
 
 def _flag_counts(focus: pl.DataFrame) -> pl.DataFrame:

@@ -24,7 +24,7 @@ def _median_error(forecast: str) -> pl.Expr:
 
 
 def weekly_moe(scored: pl.LazyFrame) -> pl.DataFrame:
-    """T2 of the `ni` rows of `scored_forecasts`, beside the schedule's and the limit.
+    """T2 of the `ni` rows of `with_actuals`, beside the schedule's and the limit.
 
     The columns are series, model, lead, week, count, moe, schedule_moe and limit. `week` is the
     start of the seven days that hold the target, counted from the series' first scored origin.

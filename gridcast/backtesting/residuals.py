@@ -1,5 +1,7 @@
 """What a model leaves in its errors for the next interval, by statsmodels."""
 
+from collections import Counter
+
 import numpy as np
 import polars as pl
 
@@ -12,10 +14,18 @@ _SCHEMA = {
 }
 
 
-def first_series(table: pl.DataFrame) -> pl.DataFrame:
-    """The rows of each family's first series by name."""
-    names = table.select("kind", "series").unique().sort("series").group_by("kind")
-    return table.join(names.head(MOST_SERIES), on=["kind", "series"])
+def first_series(scored: pl.DataFrame, earlier: Counter[str]) -> pl.DataFrame:
+    """The next interval's rows of each family's first series by name.
+
+    `earlier` counts by family those that parts before this one have had, and is updated.
+    """
+    wanted, chosen = pl.col("lead") == pl.col("minutes"), [pl.lit(False)]
+    found = scored.lazy().filter(wanted).group_by("kind").agg(pl.col("series").unique().sort())
+    for kind, series in found.collect().iter_rows():
+        if own := series[: MOST_SERIES - earlier[kind]]:
+            earlier[kind] += len(own)
+            chosen.append((pl.col("kind") == kind) & (pl.col("series") <= own[-1]))
+    return scored.filter(wanted, pl.any_horizontal(chosen))
 
 
 def residual_diagnostics(scored: pl.DataFrame) -> pl.DataFrame:
@@ -25,8 +35,7 @@ def residual_diagnostics(scored: pl.DataFrame) -> pl.DataFrame:
     Longer leads are left out, as even a perfect model's errors overlap there.
     """
     rows = []
-    own = first_series(scored.filter(pl.col("lead") == pl.col("minutes")))
-    for (*key, minutes), one in own.group_by("kind", "model", "series", "minutes"):
+    for (*key, minutes), one in scored.group_by("kind", "model", "series", "minutes"):
         errors, per_day = (one["actual"] - one["value"]).to_numpy(), 1440 // minutes
         if len(errors) < FEWEST_DAYS * per_day or not errors.std() > 1e-9 * abs(errors).max():
             continue

@@ -20,9 +20,11 @@ from gridcast_schemas import Command, Quality, Rejection
 from gridcast_schemas.errors import ConfigError
 from gridcast_schemas.limits import MAX_MAGNITUDE
 from gridcast_schemas.time import format_minutes
-from gridcast_streams.native import KNOWN_AT, NATIVE_SCHEMA
+from gridcast_streams.native import NATIVE_SCHEMA
 from gridcast_streams.pipeline import Pipeline
 from gridcast_streams.tables import FORECAST_SCHEMA, PICKUP_SCHEMA
+
+_READING = ("kind", "series", "time", "minutes")
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Backtest:
 
     forecasts: pl.LazyFrame
     pickup: pl.LazyFrame
-    actuals: pl.LazyFrame  # kind, series, time, minutes, actual: the last issue of each reading
+    issues: pl.LazyFrame  # kind, series, time, minutes, actual: in the order they became known
     alerts: int
     rejections: Counter[str]  # by reason
     readings: int  # of the families that were forecast, and of their context
@@ -39,6 +41,11 @@ class Backtest:
     # Those of the actuals that the engine did not believe: kind, series, time, minutes.
     screened: pl.DataFrame = field(default_factory=SCREENED_SCHEMA.to_frame)
     states: dict[str, list[bytes]] = field(default_factory=dict)  # by family and job, if wanted
+
+    @property
+    def actuals(self) -> pl.LazyFrame:
+        """The last issue of each reading."""
+        return self.issues.unique(_READING, keep="last", maintain_order=True)
 
 
 def check_leads(leads: Collection[int] | None, pipeline: Pipeline) -> None:
@@ -124,15 +131,10 @@ def run_backtest(
             (folder / file).replace(out / file)
         (out / "report.html").unlink(missing_ok=True)  # it is of the earlier run
         usable = pl.when(pl.col("value").abs() <= MAX_MAGNITUDE).then("value")
-        actuals = (
-            readings.scan()
-            .group_by("kind", "series", "time", "minutes")
-            .agg(actual=usable.sort_by(KNOWN_AT, maintain_order=True).last())
-        )
         yield Backtest(
             pl.scan_parquet(out / "forecasts.parquet", glob=False),
             pl.scan_parquet(out / "pickup.parquet", glob=False),
-            actuals,
+            readings.scan().select(*_READING, actual=usable),
             alerts,
             reasons,
             readings.rows,

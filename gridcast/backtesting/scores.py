@@ -4,72 +4,54 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from gridcast.backtesting.run import Backtest
+from gridcast.backtesting.actuals import PLACE, PLACES_PER_MINUTE, find_rows, is_scored
 from gridcast.backtesting.significance import diebold_mariano
 from gridcast_models.core.registry import get_family
 from gridcast_schemas.kinds import FAMILIES
 from gridcast_streams.tables import LEAD_MINUTES
 
 HEADLINE_LEADS = (60, 240, 720, 1440, 2880, 10080)
-WARM_UP_DAYS = 7
 # `baseline` is the family's own; `day_ahead` comes with forecasts of prices; the others are worked
 # out from the actuals.
 NAIVE = ("baseline", "persistence", "yesterday", "last_week", "day_ahead")
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q75": 0.75, "q95": 0.95}
 KEYS = ("kind", "model", "lead")
 
-_READING = ["kind", "series", "time", "minutes"]
+_OF_THE_ACTUAL = ("actual", "spike_below", "spike_jump", "day", "day_peak")
 
 
-def after_warm_up(forecasts: pl.LazyFrame, actuals: pl.LazyFrame) -> pl.LazyFrame:
-    """Leave out the first week of each series that has at least two."""
-    warm_up = pl.duration(days=WARM_UP_DAYS)
-    spans = actuals.group_by("kind", "series").agg(
-        first=pl.col("time").min(), last=pl.col("time").max()
-    )
-    short = pl.col("last") < pl.col("first") + warm_up + warm_up
-    return (
-        forecasts.join(spans, on=["kind", "series"])
-        .filter(short | (pl.col("origin") >= pl.col("first") + warm_up))
-        .drop("first", "last")
-    )
-
-
-def scored_forecasts(backtest: Backtest, leads: Collection[int] | None = None) -> pl.LazyFrame:
-    """Forecasts with their `lead` in minutes and their `actual`, after the warm-up.
-
-    By default these are the next interval's and the headline leads'.
-    """
+def at_scored_leads(forecasts: pl.LazyFrame, leads: Collection[int] | None) -> pl.LazyFrame:
+    """With their `lead` in minutes. By default these are the next interval and the headlines."""
     lead = pl.col("lead")
     wanted = lead.is_in(list(leads or HEADLINE_LEADS))
-    forecasts = (
-        backtest.forecasts.with_columns(lead=LEAD_MINUTES)
-        .filter(wanted if leads else wanted | (lead == pl.col("minutes")))
-        .join(backtest.actuals.drop_nulls("actual"), on=_READING)
+    forecasts = forecasts.with_columns(lead=LEAD_MINUTES)
+    return forecasts.filter(wanted if leads else wanted | (lead == pl.col("minutes")))
+
+
+def with_actuals(forecasts: pl.DataFrame, actuals: pl.DataFrame) -> pl.DataFrame:
+    """Those after the warm-up whose reading came, by `place`. A screened `actual` is null."""
+    places = forecasts.select(PLACE).to_series()
+    order = pl.Series(np.argsort(places.to_numpy(), kind="stable"))
+    rows = find_rows(actuals["place"], places[order])
+    scored = is_scored(pl.lit(forecasts["origin"][order]), pl.lit(actuals["scored_from"][rows]))
+    kept = pl.select(scored).to_series() & actuals["received"][rows].is_not_null()
+    return forecasts[order.filter(kept)].hstack(
+        actuals.select("place", *_OF_THE_ACTUAL)[rows.filter(kept)]
     )
-    return after_warm_up(forecasts, backtest.actuals)
-
-
-def with_places(actuals: pl.DataFrame) -> pl.DataFrame:
-    """Add `place`: the series and its minute as one integer, which joins far faster than names."""
-    series = ["kind", "series", "minutes"]
-    numbered = actuals.select(series).unique().with_row_index("place")
-    place = pl.col("place").cast(pl.Int64) * 2**32 + pl.col("time").dt.epoch("s") // 60
-    return actuals.join(numbered, on=series).with_columns(place=place)
 
 
 def with_earlier(
-    scored: pl.LazyFrame, actuals: pl.LazyFrame, name: str, minutes: pl.Expr
-) -> pl.LazyFrame:
-    """Add the actual of so many minutes before each row, or null. Both come `with_places`."""
-    earlier = actuals.select(pl.col("actual").alias(name), then="place")
-    scored = scored.with_columns(then=pl.col("place") - minutes)
-    return scored.join(earlier, on="then", how="left").drop("then")
+    scored: pl.DataFrame, actuals: pl.DataFrame, name: str, minutes: pl.Expr
+) -> pl.DataFrame:
+    """Add the actual of so many minutes before each row, or null."""
+    then = scored.select(pl.col("place") - minutes * PLACES_PER_MINUTE).to_series()
+    return scored.with_columns(actuals["actual"][find_rows(actuals["place"], then)].alias(name))
 
 
-def with_naive(scored: pl.LazyFrame, actuals: pl.LazyFrame) -> pl.LazyFrame:
+def with_naive(scored: pl.DataFrame, actuals: pl.DataFrame) -> pl.DataFrame:
     """Add the newest actual at the origin, and the newest at the target's time of day and week.
 
     In a gap the family's baseline stands in, so that all are scored on the same rows.

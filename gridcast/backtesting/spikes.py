@@ -16,7 +16,7 @@ def _is_spike(price: str, before: str) -> pl.Expr:
     return pl.any_horizontal(rule.fill_null(False) for rule in rules)
 
 
-def spike_sums(scored: pl.DataFrame, actuals: pl.LazyFrame) -> pl.DataFrame:
+def spike_sums(scored: pl.DataFrame, actuals: pl.DataFrame) -> pl.DataFrame:
     """Counts per model, lead and bin of probability. Those of different nodes can be added up.
 
     A spike is judged by the threshold in force at the origin. An onset is a spike whose previous
@@ -24,7 +24,7 @@ def spike_sums(scored: pl.DataFrame, actuals: pl.LazyFrame) -> pl.DataFrame:
     and the other naive forecasts where their price is beyond a level.
     """
     step, chance = pl.col("minutes").cast(pl.Int64), pl.col("spike_probability")
-    rows = scored.lazy().filter(chance.is_not_null(), kind="lmp")
+    rows = scored.filter(chance.is_not_null(), kind="lmp")
     earlier = {"previous": step, "second_last": 2 * step, "before_origin": step + pl.col("lead")}
     for name, minutes in earlier.items():
         rows = with_earlier(rows, actuals, name, minutes)
@@ -37,7 +37,8 @@ def spike_sums(scored: pl.DataFrame, actuals: pl.LazyFrame) -> pl.DataFrame:
         naive |= {f"{name}_{count}": rows_counted for count, rows_counted in counts}
     called, warned = pl.col("alert") == "spike", pl.col("alert") != "none"
     return (
-        rows.select(
+        rows.lazy()
+        .select(
             *_KEYS,
             bin=pl.sum_horizontal(chance >= edge for edge in _BIN_EDGES),
             count=pl.lit(1),

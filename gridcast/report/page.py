@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from gridcast.backtesting.actuals import WARM_UP_DAYS
 from gridcast.backtesting.evaluation import Evaluation
-from gridcast.backtesting.scores import WARM_UP_DAYS
 from gridcast.cli.tables import number, percent
 from gridcast.readers.report import printable
 from gridcast.report.accuracy import (
