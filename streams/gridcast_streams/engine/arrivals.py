@@ -59,10 +59,12 @@ def _note(
         clock[row, _DELIVERED] = at
 
 
-def is_plausible(readings: Readings, step: int) -> Bools:
+@compiled
+def is_plausible(slots: Ints, arrived: Ints, step: int) -> Bools:
     """Whether the clock vouches for each stamp, so that it need not wait for the next."""
-    delays = readings.arrived - (readings.slots + 1) * step
-    found: Bools = (delays >= -_EARLIEST_SECONDS) & (delays <= DAY)
+    found = np.empty(len(slots), np.bool_)
+    for i in range(len(slots)):
+        found[i] = -_EARLIEST_SECONDS <= arrived[i] - (slots[i] + 1) * step <= DAY
     return found
 
 

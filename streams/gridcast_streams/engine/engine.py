@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Collection, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 
 import msgspec
@@ -30,6 +30,9 @@ from gridcast_streams.router.checks import END_INSTANT
 from gridcast_streams.router.routes import named_series, partition_of
 
 log = logging.getLogger(__name__)
+
+# Finding a series' settings means trying every `[series]` table, too slow for each reading.
+_SITES_REMEMBERED = 16_384
 
 
 @compiled
@@ -66,7 +69,11 @@ class Engine:
         self._config, self._overridden = config, cache(config.overridden)
         self.limit = config.worker.max_meters if family == "meter" else config.worker.max_series
         self._setting = Setting(
-            *(selection, self._site_of, config.family(family).late_days),
+            *(
+                selection,
+                lru_cache(_SITES_REMEMBERED)(self._site_of),
+                config.family(family).late_days,
+            ),
             *(self.context, self.interventions, explain),
         )
         self._groups: dict[int, Group] = {}
@@ -95,7 +102,8 @@ class Engine:
                 self._take(run, results)
             elif own[start]:
                 rounds = _occurrences(run.series, len(run.names))
-                run = run[np.argsort(rounds, kind="stable")]
+                if np.count_nonzero(rounds):
+                    run = run[np.argsort(rounds, kind="stable")]
                 for first, last in pairwise([0, *np.bincount(rounds).cumsum().tolist()]):
                     self._take(run[first:last], results)
         return results
@@ -256,13 +264,13 @@ class Engine:
     def _take(self, batch: Batch, results: Results) -> None:
         """Take readings of distinct series."""
         minutes = batch.minutes.item(0)
-        if len(batch) > 1 and (other := batch.minutes != minutes).any():
+        if len(batch) > 1 and np.count_nonzero(other := batch.minutes != minutes):
             self._take(batch[~other], results)
             self._take(batch[other], results)
             return
         group, series, first = self._group(minutes), batch.series_names(), len(results.blocks)
         rows = group.rows_of(series)
-        if rows.min() < 0:
+        if rows.item(rows.argmin()) < 0:
             self._enrol(batch, np.flatnonzero(rows < 0), results)
             batch = batch[group.rows_of(series) >= 0]
             series = batch.series_names()
@@ -271,7 +279,7 @@ class Engine:
             arrived = rows * NO_CLOCK if batch.arrived is None else batch.arrived
             slots = batch.time // (minutes * 60)
             group.take(Readings(series, rows, slots, batch.value, batch.issued, arrived), results)
-            self._furthest = max(self._furthest, int(batch.time.max()) + minutes * 60)
+            self._furthest = max(self._furthest, (slots.item(slots.argmax()) + 1) * minutes * 60)
             self._switches.after(series, group, results)
         self._screen.flag(results.blocks, first)
         self._switches.flag(results.blocks, first)

@@ -44,7 +44,7 @@ class Gaps:
     def before_advance(self, readings: Readings, in_line: bool) -> None:
         """Stop waiting for what would be too late, and begin to wait at a new gap."""
         live, notes, rows = self._live, self.arrays["notes"], readings.rows
-        if in_line and not notes[rows].any():
+        if in_line and not np.count_nonzero(notes.take(rows, axis=0)):
             return
         if len(at := np.flatnonzero(notes[rows, _PRECEDED])):
             self._relearn(readings[at].series)

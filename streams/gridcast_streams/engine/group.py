@@ -63,7 +63,7 @@ class Group:
         """A `trusted` reading may be any distance ahead."""
         if self._early.by_series and not trusted:
             self._take_early(readings, results)
-        vouched = is_plausible(readings, self.live.step) | trusted
+        vouched = is_plausible(readings.slots, readings.arrived, self.live.step) | trusted
         verdicts, in_line = self.live.timeline.classify(readings, vouched)
         if in_line:
             self._advance(readings, results, in_line)
@@ -160,7 +160,7 @@ class Group:
         self._note_trouble(readings.series, troubled)
 
     def _note_trouble(self, series: list[str], troubled: Bools) -> None:
-        if troubled.any():
+        if np.count_nonzero(troubled):
             self.troubled.update(series[i] for i in np.flatnonzero(troubled).tolist())
 
     def _take_late(self, readings: Readings, results: Results) -> None:

@@ -18,7 +18,7 @@ from gridcast_schemas.config import SiteConfig
 from gridcast_streams.engine.readings import Readings
 from gridcast_streams.engine.results import Results
 from gridcast_streams.engine.screening import Screening
-from gridcast_streams.engine.stepper import narrow, step
+from gridcast_streams.engine.stepper import narrow, singly, step
 from gridcast_streams.engine.timeline import FAILURES, Timeline
 from gridcast_streams.engine.widening import widen
 from gridcast_streams.snapshot import copy_state, decode_state, encode_state
@@ -81,9 +81,6 @@ class Learner:
 
         The forecasts go into `results`, if they are wanted. `overdue` ones stand for no reading.
         """
-        if len(readings) > 1 and not self.bank.vectorised:
-            singly = (readings[at] for at in np.arange(len(readings))[:, None])
-            return [refusal for one in singly for refusal in self.advance(one, results, overdue)]
         setting, timeline, values = self.setting, self.timeline, readings.values
         advanced = timeline.move_on(readings)
         findings, withheld = self.screening.judge(readings, self._plans(readings)), None
@@ -103,24 +100,11 @@ class Learner:
             screened=withheld,
             overdue=overdue,
         )
-        if np.isnan(last).any():  # there is nothing to forecast from yet
+        if np.count_nonzero(np.isnan(last)):  # there is nothing to forecast from yet
             known = np.flatnonzero(~np.isnan(last))
             tick, readings = narrow(tick, known), readings[known]
             findings = None if findings is None else findings[known]
-        if not len(readings):
-            return []
-        published = setting.selection.published
-        output, failed = step(
-            self.bank, self.family, published, self.minutes, tick, setting.site_of
-        )
-        self._count_failures(tick, failed)
-        if results is not None:
-            blocks = output.blocks
-            if findings is not None:
-                blocks = [self._flagged(block, readings, findings) for block in blocks]
-            results.blocks += blocks
-            results.alerts += output.alerts
-        return [(readings[np.array([i])], reason) for i, reason in output.refused]
+        return self._step(tick, readings, findings, results) if len(readings) else []
 
     def dump(self, series: Sequence[str]) -> State:
         """Shares its arrays with the models."""
@@ -168,6 +152,29 @@ class Learner:
             **models,
             "each": [theirs | {p: ours[p] for p in announced} for theirs, ours in pairs],
         }
+
+    def _step(
+        self, tick: Tick, readings: Readings, findings: Ints | None, results: Results | None
+    ) -> list[tuple[Readings, str]]:
+        """All that comes before this is shared, even where the models take one series at a time."""
+        models = self.bank, self.family, self.setting.selection.published, self.minutes
+        refused, failed = [], np.zeros(len(readings), np.bool_)
+        together = self.bank.vectorised or len(readings) == 1
+        for first, part in enumerate([tick] if together else singly(tick)):
+            own = slice(first, first + len(part.series))
+            output, failures = step(*models, part, self.setting.site_of)
+            if failures is not None:
+                failed[own] = failures
+            if results is not None:
+                blocks = output.blocks
+                if findings is not None and findings[own].any():
+                    theirs = readings[np.arange(own.start, own.stop)]
+                    blocks = [self._flagged(block, theirs, findings[own]) for block in blocks]
+                results.blocks += blocks
+                results.alerts += output.alerts
+            refused += [(readings[np.array([first + i])], why) for i, why in output.refused]
+        self._count_failures(tick, failed if np.count_nonzero(failed) else None)
+        return refused
 
     def _open_models(self, rows: Ints, series: Sequence[str]) -> None:
         self.bank.open(rows, series, [self.setting.site_of(name) for name in series])

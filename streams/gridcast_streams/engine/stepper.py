@@ -1,7 +1,7 @@
 """Steps a bank of models, and contains their failures."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -35,6 +35,19 @@ def narrow(tick: Tick, keep: Ints) -> Tick:
         revised=tick.revised[keep],
         screened=None if tick.screened is None else tick.screened[keep],
     )
+
+
+def singly(tick: Tick) -> Iterator[Tick]:
+    """A tick for each of its series."""
+    shared = tick.history, tick.context, tick.interventions, tick.explain
+    columns = tick.rows, tick.slots, tick.values, tick.last, tick.advanced, tick.revised
+    screened = [None] * len(tick.series) if tick.screened is None else tick.screened[:, None]
+    for name, rows, slots, values, last, advanced, revised, withheld in zip(
+        tick.series, *(column[:, None] for column in columns), screened, strict=True
+    ):
+        yield Tick(
+            [name], rows, slots, values, last, advanced, *shared, revised, withheld, tick.overdue
+        )
 
 
 def narrow_block(block: Block, keep: Ints) -> Block:

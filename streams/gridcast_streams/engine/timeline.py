@@ -39,6 +39,18 @@ class Verdict(IntEnum):
 
 
 @compiled
+def _rank(issued: Ints, slots: Ints, step: int, compact: bool) -> Ints:
+    ranks = np.empty(len(slots), np.int64)
+    for i in range(len(slots)):
+        delay = issued[i] - (slots[i] + 1) * step
+        if not compact:
+            ranks[i] = min(delay, 2**31 - 1)
+        else:
+            ranks[i] = min(1 + int(_RANKS_PER_E * math.log1p(delay)), 255) if delay > 0 else 1
+    return ranks
+
+
+@compiled
 def _classify(
     history: Array,
     ranks: Array,
@@ -275,13 +287,11 @@ class Timeline:
         self.arrays.load(rows, state)
 
     def _ranks_of(self, readings: Readings) -> Ints:
-        return self._rank(readings.issued - (readings.slots + 1) * self._step)
+        return _rank(readings.issued, readings.slots, self._step, self._compact)
 
     def _rank(self, delays: Ints) -> Ints:
-        if not self._compact:
-            return np.minimum(delays, 2**31 - 1)
-        ranks: Ints = 1 + (_RANKS_PER_E * np.log1p(np.maximum(delays, 0))).astype(np.int64)
-        return np.minimum(ranks, 255)
+        flat = delays.astype(np.int64).ravel()  # as issues of the interval that ends at 0
+        return _rank(flat, np.full(len(flat), -1), self._step, self._compact).reshape(delays.shape)
 
 
 def _resized(rings: Array, newest: Ints, length: int, fill: Array | float) -> Array:
