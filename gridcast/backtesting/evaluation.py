@@ -54,7 +54,7 @@ class Evaluation:
     units: pl.DataFrame  # kind, unit
     # The rest is of the model and lead `in_focus`.
     series: pl.DataFrame  # kind, series, count, mae, NAME_mae for each NAIVE, coverage
-    worst: pl.DataFrame  # the scored rows of each family's worst days, with `day_mae`
+    worst: pl.DataFrame  # the scored rows of each family's worst days, with `day_mae`, `timezone`
     flags: pl.DataFrame  # kind, flag, count
 
     def unit(self, kind: str) -> str:
@@ -114,6 +114,8 @@ def evaluate(
     currencies = {site_of(name).lmp.currency for name in whole["gaps"].filter(kind="lmp")["series"]}
     days = whole["days"].group_by(*KEYS, "day").sum().sort(*KEYS, "day")
     moe = whole["moe"].group_by("model", "lead")
+    worst = _worst_days(in_focus(whole["worst"]))
+    zones = pl.Series([site_of(name).timezone for name in worst["series"]], dtype=pl.String)
     return Evaluation(
         scores=summarise(days),
         days=days,
@@ -129,7 +131,7 @@ def evaluate(
         screened=whole["screened"].group_by("kind").sum().sort("kind"),
         units=_units(currencies),
         series=in_focus(whole["series"]).sort("kind", "series"),
-        worst=_worst_days(in_focus(whole["worst"])),
+        worst=worst.with_columns(timezone=zones),
         flags=in_focus(whole["flags"]).group_by("kind", "flag").agg(pl.col("count").sum()),
     )
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from gridcast.backtesting.jobs import Jobs
 from gridcast.backtesting.screened import SCREENED_SCHEMA
 from gridcast.backtesting.shares import Share
-from gridcast.backtesting.spool import Spool
+from gridcast.backtesting.table_file import TableFile
 from gridcast_models.core.registry import get_family
 from gridcast_schemas import Command, Quality, Rejection
 from gridcast_schemas.errors import ConfigError
@@ -25,6 +25,8 @@ from gridcast_streams.pipeline import Pipeline
 from gridcast_streams.tables import FORECAST_SCHEMA, PICKUP_SCHEMA
 
 _READING = ("kind", "series", "time", "minutes")
+_ISSUE_SCHEMA = pl.Schema({**{n: NATIVE_SCHEMA[n] for n in _READING}, "actual": pl.Float64()})
+_USABLE = pl.when(pl.col("value").abs() <= MAX_MAGNITUDE).then("value")
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,6 @@ class Backtest:
     issues: pl.LazyFrame  # kind, series, time, minutes, actual: in the order they became known
     alerts: int
     rejections: Counter[str]  # by reason
-    readings: int  # of the families that were forecast, and of their context
     quality: dict[str, dict[str, Quality]] = field(default_factory=dict)  # by family and series
     # Those of the actuals that the engine did not believe: kind, series, time, minutes.
     screened: pl.DataFrame = field(default_factory=SCREENED_SCHEMA.to_frame)
@@ -87,9 +88,6 @@ def run_backtest(
         raise ConfigError(f"cannot write to the folder {out}: {error.strerror}") from None
     with scratch as name:
         folder = Path(name)
-        forecasts = Spool(folder / "forecasts", FORECAST_SCHEMA)
-        pickup = Spool(folder / "pickup", PICKUP_SCHEMA)
-        readings = Spool(folder / "readings", NATIVE_SCHEMA)
         alerts, reasons = 0, Counter[str]()
         kinds = [
             kind for family in pipeline.engines for kind in (family, *get_family(family).context)
@@ -97,10 +95,14 @@ def run_backtest(
 
         def keeping_actuals() -> Iterator[pl.DataFrame]:
             for frame in frames:
-                readings.add(frame.filter(pl.col("kind").is_in(kinds)))
+                own = frame.filter(pl.col("kind").is_in(kinds))
+                issues.add(own.select(*_READING, actual=_USABLE))
                 yield frame
 
         with (
+            closing(TableFile(folder / "forecasts.parquet", FORECAST_SCHEMA)) as forecasts,
+            closing(TableFile(folder / "pickup.parquet", PICKUP_SCHEMA)) as pickup,
+            closing(TableFile(folder / "issues.parquet", _ISSUE_SCHEMA)) as issues,
             (folder / "alerts.jsonl").open("wb") as alert_lines,
             (folder / "rejected.jsonl").open("wb") as rejected_lines,
             threadpool_limits(1),
@@ -125,19 +127,15 @@ def run_backtest(
             for ending in endings.values():
                 reject(ending.unconfirmed)
 
-        forecasts.scan().sink_parquet(folder / "forecasts.parquet")
-        pickup.scan().sink_parquet(folder / "pickup.parquet")
         for file in ("forecasts.parquet", "pickup.parquet", "alerts.jsonl", "rejected.jsonl"):
             (folder / file).replace(out / file)
         (out / "report.html").unlink(missing_ok=True)  # it is of the earlier run
-        usable = pl.when(pl.col("value").abs() <= MAX_MAGNITUDE).then("value")
         yield Backtest(
             pl.scan_parquet(out / "forecasts.parquet", glob=False),
             pl.scan_parquet(out / "pickup.parquet", glob=False),
-            readings.scan().select(*_READING, actual=usable),
+            pl.scan_parquet(folder / "issues.parquet", glob=False),
             alerts,
             reasons,
-            readings.rows,
             {family: ending.quality for family, ending in endings.items()},
             pl.concat(ending.screened for ending in endings.values()),
             {family: ending.states for family, ending in endings.items()},

@@ -36,7 +36,6 @@ def made_up():
             readings.select("kind", "series", "time", "minutes", actual="value").lazy(),
             0,
             Counter(),
-            readings.height,
         )
 
     return make
