@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import FIRST_EXCEPTION, Future, wait
 from contextlib import ExitStack, closing
 from itertools import pairwise
 from typing import TypeVar
@@ -25,6 +25,8 @@ _Part = TypeVar("_Part")
 _STEP_ROWS = 8 * BATCH_ROWS
 # A job may be this far ahead of the slowest, so that one refit does not hold up all.
 _STEPS_AHEAD = 3
+# Polars' signal handler keeps Ctrl-C from ending a wait that has no timeout.
+_WAIT_SECONDS = 0.2
 
 
 def _steps(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -34,6 +36,16 @@ def _steps(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         steps = frame.select(weight.cum_sum() // _STEP_ROWS).to_series().to_numpy()
         cuts = [0, *(np.flatnonzero(np.diff(steps)) + 1).tolist(), frame.height]
         yield from (frame[start:end] for start, end in pairwise(cuts))
+
+
+def _awaited(asked: list[Future[_Part]]) -> list[_Part]:
+    """A job's failure is raised at once, however long the others take."""
+    pending = set(asked)
+    while pending:
+        done, pending = wait(pending, _WAIT_SECONDS, FIRST_EXCEPTION)
+        for reply in done:
+            reply.result()
+    return [reply.result() for reply in asked]
 
 
 class Jobs(ExitStack):
@@ -58,7 +70,7 @@ class Jobs(ExitStack):
 
         def oldest() -> tuple[int, list[Rejection], list[Written]]:
             batch, refused, asked = waiting.popleft()
-            replies = [reply.result() for reply in asked] or [self._own.step(batch)]
+            replies = _awaited(asked) or [self._own.step(batch)]
             merged = [merge_written(parts, batch.names) for _, parts in self._by_family(replies)]
             return len(batch), refused, merged
 
@@ -82,7 +94,7 @@ class Jobs(ExitStack):
 
     def end(self, with_state: bool) -> dict[str, Ending]:
         asked = [other.end(with_state) for other in self._others]
-        replies = [reply.result() for reply in asked] or [self._own.end(with_state)]
+        replies = _awaited(asked) or [self._own.end(with_state)]
         return {family: merge_endings(parts) for family, parts in self._by_family(replies)}
 
     def _by_family(self, replies: list[dict[str, _Part]]) -> Iterator[tuple[str, list[_Part]]]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from queue import Full, Queue
+from queue import Empty, Full, Queue
 
 import polars as pl
 from polars.io.plugins import register_io_source
@@ -51,6 +51,10 @@ class TableFile:
         while not self._writing.done():
             with suppress(Full):
                 return self._queue.put(table, timeout=_LOOK_AGAIN_SECONDS)
+        # Polars has given up, after an error or Ctrl-C, but its thread may still wait for rows.
+        with suppress(Empty):
+            self._queue.get_nowait()
+        self._queue.put(None)
         self._wait()
 
     def _wait(self) -> None:

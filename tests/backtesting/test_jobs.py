@@ -32,7 +32,7 @@ class Neighbour(gridcast.Expert):
 class Stuck(gridcast.Expert):
     def predict(self, view, steps):
         pathlib.Path(f"{os.getpid()}.pid").touch()
-        time.sleep(600)
+        time.sleep(120)
 """
 CONFIG = """
 [worker]
@@ -119,9 +119,9 @@ def test_a_backtest_that_is_ended_leaves_no_process_and_the_earlier_output(folde
                 run.send_signal(signal.SIGINT)
             else:
                 os.kill(max(ids), signal.SIGKILL)
-            said = run.communicate()[1]
+            said = run.communicate(timeout=60)[1]
         finally:
-            run.send_signal(signal.SIGINT)
+            run.kill()
     assert run.returncode and "Traceback" not in said
     assert ("ended by signal 9" in said) == (ended == "with a job")
     for process in ids:
