@@ -1,9 +1,8 @@
 import json
 import os
 import signal
-import subprocess
-import sys
 import time
+from threading import Thread
 
 import numpy as np
 import polars as pl
@@ -14,7 +13,7 @@ from gridcast import Forecaster
 from gridcast.backtesting import jobs, shares
 from gridcast.backtesting.shares import share_out
 from gridcast.cli import build_app
-from gridcast_schemas import load_config
+from gridcast_schemas import GridcastError, load_config
 from gridcast_streams.pipeline import Pipeline
 from tests.support.engines import series
 from tests.support.feeds import changed, daily, hour, hourly
@@ -96,7 +95,7 @@ def test_two_jobs_write_and_learn_what_one_does(folder, monkeypatch):
     forecasts = pl.read_parquet("2/forecasts.parquet")
     assert set(forecasts.filter(kind="ni")["series"]) == set("ABC")
     assert forecasts.filter(kind="lmp", series="B", model="neighbour")["value"].max() > 80
-    for flag in "revised", "screened", "outage":
+    for flag in "screened", "rebound":
         assert forecasts["flags"].str.contains(flag).any()
     rejected = pl.read_ndjson("2/rejected.jsonl")
     assert rejected.is_unique().all()
@@ -109,21 +108,23 @@ def test_a_backtest_that_is_ended_leaves_no_process_and_the_earlier_output(folde
     pl.concat(series("ni", [1, 2], name) for name in "AB").write_parquet("readings.parquet")
     (folder / "out").mkdir()
     (folder / "out/alerts.jsonl").write_text("earlier")
-    arguments = ["-m", "gridcast", "backtest", "readings.parquet", "--models=stuck", "--jobs=2"]
-    with subprocess.Popen([sys.executable, *arguments], stderr=subprocess.PIPE, text=True) as run:
-        try:
-            while len(ids := [int(path.stem) for path in folder.glob("*.pid")]) < 2:
-                assert run.poll() is None
-                time.sleep(0.05)
-            if ended == "by Ctrl-C":
-                run.send_signal(signal.SIGINT)
-            else:
-                os.kill(max(ids), signal.SIGKILL)
-            said = run.communicate(timeout=60)[1]
-        finally:
-            run.kill()
-    assert run.returncode and "Traceback" not in said
-    assert ("ended by signal 9" in said) == (ended == "with a job")
+    ids = []
+
+    def end():
+        deadline = time.monotonic() + 100
+        while len(ids) < 2 and time.monotonic() < deadline:
+            ids[:] = [int(path.stem) for path in folder.glob("*.pid")]
+            time.sleep(0.05)
+        os.kill(*((os.getpid(), signal.SIGINT) if ended == "by Ctrl-C" else (max(ids), 9)))
+
+    Thread(target=end, daemon=True).start()
+    result = CliRunner().invoke(build_app(), "backtest readings.parquet --models stuck --jobs 2")
+    if ended == "by Ctrl-C":
+        assert result.exit_code == 130
+    else:
+        assert isinstance(result.exception, GridcastError)
+        assert "ended by signal 9" in str(result.exception)
+    assert len(ids) == 2
     for process in ids:
         with pytest.raises(ProcessLookupError):
             os.kill(process, 0)
