@@ -74,7 +74,7 @@ def backtest(folder, family, arguments, environment=None):
     command = [sys.executable, "-m", "gridcast", "backtest", "readings.parquet", "--only", family]
     if arguments.profile and environment is None:
         command[1:1] = "-m", "cProfile", "-o", f"{arguments.profile.resolve()}.{family}"
-    command += ["--config", "gridcast.toml", "--save-state", "state"]
+    command += ["--config", "gridcast.toml", "--save-state", "state", "--jobs", arguments.jobs]
     command += [] if arguments.leads == "all" else ["--leads", arguments.leads]
     before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
@@ -130,6 +130,7 @@ def main():
     parser.add_argument("--series", type=int, help="by default 20, and 1,000 meters")
     parser.add_argument("--days", type=int, default=21, help="of readings every 15 minutes")
     parser.add_argument("--leads", default="15m,1h", help="those to write and score, or all")
+    parser.add_argument("--jobs", default="1", help="as in the backtest")
     parser.add_argument("--measure", choices=["speed", "compiling", "both"], default="both")
     parser.add_argument("--warm", action="store_true", help="skip the run that fills the cache")
     parser.add_argument("--profile", type=Path, metavar="FILE", help="cProfile to FILE.FAMILY")

@@ -43,7 +43,7 @@ def arrange(issues: pl.DataFrame, screened: pl.DataFrame) -> pl.DataFrame:
     first, last = pl.col("time").first().over("track"), pl.col("time").last().over("track")
     warm_up = pl.duration(days=WARM_UP_DAYS)
     return (
-        issues[order]
+        issues[pl.Series(order)]
         .with_columns(place=places[order], track=TRACK.set_sorted(), received="actual")
         .with_columns(
             actual=pl.when(believed).then("actual"),

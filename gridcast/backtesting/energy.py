@@ -36,7 +36,8 @@ def energy_sums(pickup: pl.DataFrame, actuals: pl.DataFrame) -> pl.DataFrame:
     if not totals["at"].is_sorted():  # where readings of two resolutions overlap
         totals = totals.sort("at", maintain_order=True)
     rows = pickup.with_columns(at=place_of(meter, pl.col("origin"))).sort("at", maintain_order=True)
-    offsets = {"start": 0, "end": hours, "before": -24, "hour": -1, "then": hours - 24}
+    offsets: dict[str, pl.Expr | int] = {"start": 0, "end": hours, "before": -24, "hour": -1}
+    offsets["then"] = hours - 24
     for name, offset in offsets.items():
         then = rows.select(pl.col("at") + offset * 60 * PLACES_PER_MINUTE).to_series()
         found = totals.drop("at")[find_rows(totals["at"], then)]

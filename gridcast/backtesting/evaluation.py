@@ -141,7 +141,7 @@ def _count_screened(received: pl.DataFrame) -> pl.DataFrame:
     return screened.group_by("kind").agg(count=pl.col("place").n_unique().cast(pl.Int64))
 
 
-def _units(currencies: set[str]) -> pl.DataFrame:
+def _units(currencies: set[str | None]) -> pl.DataFrame:
     """Nodes in different currencies are scored together, and their unit says so."""
     own = sorted({*map(price_unit, currencies)})
     units = [" and ".join(own) if kind == "lmp" else UNITS[kind] for kind in FAMILIES]
@@ -167,4 +167,5 @@ def _worst_days(focus: pl.DataFrame) -> pl.DataFrame:
 
 def _flag_counts(focus: pl.DataFrame) -> pl.DataFrame:
     counts = focus.filter(pl.col("flags") != "").group_by(*KEYS, "flags").agg(count=pl.len())
-    return counts.select(*KEYS, "count", flag=pl.col("flags").str.split(",")).explode("flag")
+    flags = pl.col("flags").cast(pl.String).str.split(",")
+    return counts.select(*KEYS, "count", flag=flags).explode("flag")

@@ -17,7 +17,10 @@ from gridcast_models.core.arrays import Ints
 from gridcast_schemas.kinds import KINDS
 
 _BATCH_ROWS = 250_000
-_CATEGORIES = {"kind": pl.Enum(sorted(KINDS)), "model": pl.Categorical()}
+_CATEGORIES = {
+    "kind": pl.Enum(sorted(KINDS)),
+    **dict.fromkeys(("model", "flags"), pl.Categorical()),
+}
 
 
 class Parts:
@@ -48,7 +51,11 @@ class Parts:
             empty = {name: table.collect_schema().to_frame() for name, table in coded.items()}
             for part in np.unique(self._part).tolist():
                 yield {
-                    name: pl.concat([none, *(read(*at) for at in spans[part, name])], rechunk=True)
+                    name: pl.concat(
+                        [none, *(read(*at) for at in spans[part, name])],
+                        how="diagonal",
+                        rechunk=True,
+                    )
                     for name, none in empty.items()
                 }
 
@@ -65,7 +72,9 @@ class Parts:
         )
 
     def _pieces(self, table: pl.LazyFrame) -> Iterator[tuple[int, pl.DataFrame]]:
-        for batch in table.collect_batches(chunk_size=_BATCH_ROWS):
+        """Without the columns that are empty, as most are of one family only."""
+        for whole in table.collect_batches(chunk_size=_BATCH_ROWS):
+            batch = whole.drop(own.name for own in whole if 0 < own.null_count() == len(own))
             parts = batch.with_columns(part=self._part[batch["series"].to_numpy()])
             for (part,), rows in parts.partition_by(
                 "part", as_dict=True, include_key=False

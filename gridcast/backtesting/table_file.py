@@ -50,7 +50,8 @@ class TableFile:
     def _put(self, table: pl.DataFrame | None) -> None:
         while not self._writing.done():
             with suppress(Full):
-                return self._queue.put(table, timeout=_LOOK_AGAIN_SECONDS)
+                self._queue.put(table, timeout=_LOOK_AGAIN_SECONDS)
+                return
         # Polars has given up, after an error or Ctrl-C, but its thread may still wait for rows.
         with suppress(Empty):
             self._queue.get_nowait()

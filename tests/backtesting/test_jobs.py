@@ -109,6 +109,8 @@ def test_a_backtest_that_is_ended_leaves_no_process_and_the_earlier_output(folde
     (folder / "out").mkdir()
     (folder / "out/alerts.jsonl").write_text("earlier")
     ids = []
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # as in a shell's background job
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def end():
         deadline = time.monotonic() + 100

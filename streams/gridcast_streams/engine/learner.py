@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 
@@ -72,7 +73,7 @@ class Learner:
 
     def rows_of(self, series: Sequence[str]) -> Ints:
         """-1 for a series that is not here."""
-        return np.array([self.rows.get(name, -1) for name in series], np.int64)
+        return np.fromiter(map(self.rows.get, series, repeat(-1)), np.int64, len(series))
 
     def advance(
         self, readings: Readings, results: Results | None, overdue: bool = False
