@@ -41,6 +41,11 @@ def _record(
         pending[row, _DAY_AHEAD] = day_ahead[i]
 
 
+def _as_kept(values: Floats, tick: Tick) -> Floats:
+    """Late readings are learned from the history, so those on time count with its precision."""
+    return values.astype(tick.history.dtype, copy=False).astype(np.float64, copy=False)
+
+
 class NaiveScores:
     """A bank around another, which gives each block its `naive_scores`."""
 
@@ -60,7 +65,8 @@ class NaiveScores:
 
     def learn(self, tick: Tick) -> None:
         self._bank.learn(tick)
-        _learn(self._own(), tick.rows, tick.slots, tick.values, SCORE_DAYS * self._per_day)
+        actuals = _as_kept(tick.values, tick)
+        _learn(self._own(), tick.rows, tick.slots, actuals, SCORE_DAYS * self._per_day)
 
     def forecast(self, tick: Tick) -> Output:
         output, errors = self._bank.forecast(tick), self._arrays["errors"][tick.rows]
@@ -72,8 +78,9 @@ class NaiveScores:
     def record(self, tick: Tick, output: Output) -> None:
         self._bank.record(tick, output)
         planned = output.blocks[0].columns.get("day_ahead")
-        day_ahead = tick.last if planned is None else planned[:, 0].copy()
-        now = tick.rows, tick.slots, tick.last
+        last = _as_kept(tick.last, tick)
+        day_ahead = last if planned is None else planned[:, 0].copy()
+        now = tick.rows, tick.slots, last
         _record(self._own(), now, tick.history, day_ahead, self._per_day)
 
     def inherit(self, row: int, old: Bank, old_row: int) -> None:
