@@ -21,9 +21,10 @@ from gridcast_schemas.kinds import FAMILIES
 from gridcast_streams.bus.admin import TopicInfo
 from gridcast_streams.bus.log import readings_of, unpack
 from gridcast_streams.history import read_commands
+from gridcast_streams.snapshot import decode_state
 from gridcast_streams.state_file import read_state_file
 from gridcast_streams.store.snapshots import Snapshots
-from gridcast_streams.worker.recovery import recover
+from gridcast_streams.worker.recovery import read_snapshot, recover
 from tests.support.feeds import daily, hour, hourly
 
 V1 = Path(__file__).parent / "fixtures" / "v1"
@@ -160,6 +161,17 @@ def test_a_snapshot_in_redis_opens(redis_client, prefix):
     snapshots = Snapshots(redis_client, prefix, "meter", 0)
     state = recover(snapshots, load_config(), TopicInfo("log", 4), lambda: (5, 9))
     assert (state.offset, state.sources, state.engine.series_count) == (7, {"source:0": 3}, 1)
+
+
+def test_a_snapshot_in_pieces_opens_whole(redis_client, prefix):
+    """The sample holds the lists of a partition in Redis, and the state that they were made of."""
+    sample = decode_state((V1.with_name("v3") / "snapshot.bin").read_bytes())
+    for which, items in sample["lists"].items():
+        redis_client.rpush(f"{prefix}:state:meter:0:{which}", *items)
+    snapshots = Snapshots(redis_client, prefix, "meter", 0)
+    assert_holds(read_snapshot(snapshots, "current")[1], sample["state"])
+    state = recover(snapshots, load_config(), TopicInfo("log", 4), lambda: (0, 9))
+    assert (state.offset, state.engine.series_count) == (3, 16)
 
 
 def test_a_record_of_the_log_opens():

@@ -30,7 +30,7 @@ class DamagedState(StateError):
     """The bytes are not what was written."""
 
 
-def _pack_array(value: Any) -> Any:
+def pack_array(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
@@ -39,16 +39,23 @@ def _pack_array(value: Any) -> Any:
     raise NotImplementedError(f"state cannot hold a {type(value).__name__}")
 
 
-def _unpack_array(code: int, data: memoryview) -> Any:
-    dtype, shape, content = _ARRAY.decode(data)
-    if code != 1 or len(dtype) != 3 or dtype[0] not in "<>|" or dtype[1] not in "biuf":
+def plain_dtype(name: str) -> np.dtype[Any]:
+    """One of numbers or truth values. Any other could hold pointers."""
+    if len(name) != 3 or name[0] not in "<>|" or name[1] not in "biuf":
         raise ValueError("an array of an unknown type")
-    return np.frombuffer(content, dtype).reshape(shape).copy()
+    return np.dtype(name)
+
+
+def unpack_array(code: int, data: memoryview) -> Any:
+    if code != 1:
+        raise ValueError("an array of an unknown type")
+    dtype, shape, content = _ARRAY.decode(data)
+    return np.frombuffer(content, plain_dtype(dtype)).reshape(shape).copy()
 
 
 def pack_state(state: State) -> bytes:
     """Copy the state out of the models. `seal` may then run while they go on."""
-    return msgspec.msgpack.encode(state, enc_hook=_pack_array)
+    return msgspec.msgpack.encode(state, enc_hook=pack_array)
 
 
 def seal(packed: bytes) -> bytes:
@@ -62,7 +69,7 @@ def encode_state(state: State) -> bytes:
 
 def copy_state(state: State) -> State:
     """A copy that shares nothing, and is just what a restore would give."""
-    return msgspec.msgpack.decode(pack_state(state), type=dict[str, Any], ext_hook=_unpack_array)
+    return msgspec.msgpack.decode(pack_state(state), type=dict[str, Any], ext_hook=unpack_array)
 
 
 def decode_state(data: bytes) -> State:
@@ -81,7 +88,7 @@ def decode_state(data: bytes) -> State:
         if size > MAX_STATE_BYTES or zstandard.frame_content_size(body) != size:
             raise ValueError("its size is wrong")
         packed = zstandard.decompress(body)
-        return msgspec.msgpack.decode(packed, type=dict[str, Any], ext_hook=_unpack_array)
+        return msgspec.msgpack.decode(packed, type=dict[str, Any], ext_hook=unpack_array)
     except (zstandard.ZstdError, ValueError, TypeError, RecursionError, MemoryError) as error:
         raise DamagedState(f"the state is damaged: {error}") from None
 

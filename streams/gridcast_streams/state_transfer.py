@@ -1,15 +1,17 @@
 """Moves state between a deployment's snapshots and files."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 from gridcast_models.core.state import State
 from gridcast_schemas import Config
 from gridcast_schemas.errors import ConfigError, StateError
 from gridcast_schemas.topics import Topics
 from gridcast_streams.bus.admin import Admin
+from gridcast_streams.bus.topics import TopicInfo
 from gridcast_streams.engine import Engine
+from gridcast_streams.incremental import SnapshotWriter
 from gridcast_streams.router import partition_of
-from gridcast_streams.snapshot import DamagedState, encode_state, opening
+from gridcast_streams.snapshot import DamagedState, opening
 from gridcast_streams.state_file import StateFile
 from gridcast_streams.store import Board
 from gridcast_streams.store.client import Client
@@ -29,11 +31,11 @@ def stored_state(
 ) -> tuple[Header, State] | None:
     snapshots = Snapshots(client, prefix, family, partition)
     try:
-        return read_snapshot(snapshots, "current") or read_snapshot(snapshots, "previous")
+        found = read_snapshot(snapshots, "current") or read_snapshot(snapshots, "previous")
     except DamagedState as error:
-        if found := read_snapshot(snapshots, "previous"):
-            return found
-        raise StateError(f"{family}, partition {partition}: {error}") from None
+        if not (found := read_snapshot(snapshots, "previous")):
+            raise StateError(f"{family}, partition {partition}: {error}") from None
+    return found[:2] if found else None
 
 
 def export_state(client: Client, config: Config, families: Collection[str]) -> StateFile:
@@ -81,16 +83,23 @@ def install_state(
         if partition in known and offset <= place["offsets"][at := known.index(partition)] <= end:
             offset, sources = place["offsets"][at], place["sources"][at]
             engine = engines[at] if place["count"] == topic.partitions else engine
-        series = sum(len(group["series"]) for group in engine["groups"])
-        data = encode_state({"offset": offset, "sources": sources, "engine": engine})
         snapshots = Snapshots(client, config.prefix, family, partition)
-        snapshots.save(Header(topic.id, topic.partitions, offset, series), data, force=True)
-        installed += series
+        installed += install_partition(snapshots, topic, engine, offset, sources)
     if only is None:
         for partition in stored_partitions(client, config.prefix, family):
             if partition >= topic.partitions:
                 Snapshots(client, config.prefix, family, partition).retire()
     return installed
+
+
+def install_partition(
+    snapshots: Snapshots, topic: TopicInfo, engine: State, offset: int, sources: Mapping[str, int]
+) -> int:
+    """Replace a partition's snapshots by an engine's state. Returns the number of series."""
+    series = sum(len(group["series"]) for group in engine["groups"])
+    capture = SnapshotWriter().capture({"offset": offset, "sources": sources, "engine": engine})
+    snapshots.save(Header(topic.id, topic.partitions, offset, series), capture.encode(), force=True)
+    return series
 
 
 def check_idle(client: Client, config: Config, family: str, only: int | None = None) -> None:

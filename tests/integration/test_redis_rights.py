@@ -21,6 +21,7 @@ from tests.dashboard.site import Dashboard
 from tests.support.alerts import alert
 from tests.support.deployment import Deployment, wait_for
 from tests.support.engines import series
+from tests.support.snapshots import made_up
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "redis.md").read_text("utf-8")
 
@@ -86,8 +87,9 @@ def test_alerts_snapshots_and_reports_need_no_further_right(users, prefix, tmp_p
     assert b'"HUB:0"' in wait_for(channel.get_message)["data"]
 
     snapshots = Snapshots(worker, prefix, "lmp", 0)
-    assert all(snapshots.save(Header("log", 1, offset, 0), b"state") for offset in (1, 2))
-    assert snapshots.read()[1] == b"state"
+    for offset, piece in enumerate("abc"):
+        assert snapshots.save(Header("log", 1, offset, 0), made_up(piece, **{piece: b"state"}))
+    assert snapshots.read().pieces == {"c": b"state"}
     snapshots.set_aside("previous")
 
     assert "cleared" in run(site, users["reader"], "alerts", "--count", "2")

@@ -7,7 +7,8 @@ engine is deterministic, so every worker that repeats the log rejects the same o
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import TypeVar
 
 from gridcast_streams.batch import Batch
@@ -41,8 +42,18 @@ class Isolation:
     def needs_care(self, offset: int) -> bool:
         return offset in self._careful
 
-    def run(self, state: PartitionState, offsets: range, work: Callable[[], _Result]) -> _Result:
-        """Do the work of these records. Raises Reopen at the first error, and then EngineFailed."""
+    def run(
+        self,
+        state: PartitionState,
+        offsets: range,
+        work: Callable[[], _Result],
+        names: Iterable[str] | None = None,
+    ) -> _Result:
+        """Do the work of these records. Raises Reopen at the first error, and then EngineFailed.
+
+        Every change of the engine passes here. `names` are those of its readings, if it has any.
+        """
+        state.writer.before_change(names)
         careful = self.needs_care(offsets.start)
         before = encode_state(state.engine.get_state()) if careful else b""
         try:
@@ -68,7 +79,7 @@ class Isolation:
         while waiting:
             part = waiting.pop()
             try:
-                results.append(self.run(state, offsets, lambda: work(part)))  # noqa: B023
+                results.append(self.run(state, offsets, partial(work, part), part.names))
             except EngineFailed as error:
                 failures += 1
                 if len(part) > 1 and failures < _FAILURES_PER_RECORD:

@@ -7,6 +7,7 @@ from gridcast_models.core.state import State
 from gridcast_streams.batch import Batch
 from gridcast_streams.bus.log import Record, readings_of
 from gridcast_streams.engine import Engine
+from gridcast_streams.incremental import SnapshotWriter
 from gridcast_streams.steps.backfill import WaitingPieces
 from gridcast_streams.steps.bursts import HeldForecasts
 
@@ -24,6 +25,7 @@ class PartitionState:
     held: HeldForecasts = field(default_factory=HeldForecasts)
     found_snapshot: bool = False  # whether Redis had any to go on from, even a damaged one
     pieces: WaitingPieces = field(default_factory=WaitingPieces)
+    writer: SnapshotWriter = field(default_factory=SnapshotWriter)
 
     def new_readings(self, record: Record) -> Batch:
         """Without those that a router has sent before."""

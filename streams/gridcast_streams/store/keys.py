@@ -77,5 +77,5 @@ class Keys:
         return f"{self.prefix}:trail:{family}:{series}"
 
     def snapshot(self, family: str, partition: int, which: str = "current") -> str:
-        """A list: a header, then the pieces of the state."""
+        """A list: a snapshot, or one of the pieces that snapshots consist of."""
         return f"{self.prefix}:state:{family}:{partition}:{which}"

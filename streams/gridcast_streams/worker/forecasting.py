@@ -21,11 +21,11 @@ from gridcast_schemas.errors import StateError
 from gridcast_streams.bus.fetching import KafkaRecord, Place
 from gridcast_streams.bus.log import UNDO_JUDGE
 from gridcast_streams.router import command_families
-from gridcast_streams.snapshot import DamagedState, pack_state, seal
+from gridcast_streams.snapshot import DamagedState
 from gridcast_streams.steps import Isolation, PartitionState, Steps
 from gridcast_streams.store import Board
 from gridcast_streams.store.latest import is_packed
-from gridcast_streams.store.snapshots import Header, Snapshots
+from gridcast_streams.store.snapshots import Header, PiecesGone, Snapshots
 from gridcast_streams.worker.announced import Announced
 from gridcast_streams.worker.outlet import KafkaOutlet
 from gridcast_streams.worker.partition import Partition
@@ -54,7 +54,6 @@ class Forecasting(Partition):
         self._snapshots = Snapshots(services.redis, config.prefix, family, place.partition)
         self._isolation = Isolation(lambda: new_engine(self._snapshots, config, self._topic))
         self._unsaved_since: float | None = None
-        self._saving = asyncio.Lock()
         self._has_snapshot = False
         self.quality = QualityCounts(services.metrics, family, {})
         self.saved_offset = 0
@@ -115,24 +114,33 @@ class Forecasting(Partition):
             self.unsaved_because = f"an unexpected {type(error).__name__}"
 
     async def _save(self) -> None:
+        """A family's partitions take turns, since each needs memory for a copy of its rows."""
         services = self._services
-        async with self._saving:
-            if not self.offset or not await asyncio.to_thread(services.with_redis, self._is_behind):
+        async with services.saving[self._family]:
+            while self.offset and await asyncio.to_thread(services.with_redis, self._is_behind):
+                try:
+                    return await self._write_snapshot()
+                except PiecesGone:
+                    log.info("%s[%d] saves all its state anew", *self.place)
+
+    async def _write_snapshot(self) -> None:
+        """The partition waits only while the state is listed, not while it is encoded."""
+        async with self.lock:
+            if self.offset is None:
                 return
-            async with self.lock:
-                if self.offset is None:
-                    return
-                state, topic, taken = self._state, self._topic, self._unsaved_since
-                header = Header(topic.id, topic.partitions, state.offset, state.engine.series_count)
-                packed = await asyncio.to_thread(lambda: pack_state(state.get_state()))
-                self._unsaved_since = None
-            try:
-                data = await asyncio.to_thread(seal, packed)
-                await asyncio.to_thread(services.with_redis, self._snapshots.save, header, data)
-                self.saved_offset, self._has_snapshot = max(self.saved_offset, header.offset), True
-            except StateError as error:
-                self._unsaved_since = taken
-                self.halt(f"{error}; nothing was overwritten")
+            state, topic, taken = self._state, self._topic, self._unsaved_since
+            header = Header(topic.id, topic.partitions, state.offset, state.engine.series_count)
+            capture = await asyncio.to_thread(lambda: state.writer.capture(state.get_state()))
+            self._unsaved_since = None
+        try:
+            encoded = await asyncio.to_thread(capture.encode)
+            save = self._snapshots.save
+            if await asyncio.to_thread(self._services.with_redis, save, header, encoded):
+                state.writer.confirm(capture)
+            self.saved_offset, self._has_snapshot = max(self.saved_offset, header.offset), True
+        except StateError as error:
+            self._unsaved_since = taken
+            self.halt(f"{error}; nothing was overwritten")
 
     def _is_behind(self) -> bool:
         try:

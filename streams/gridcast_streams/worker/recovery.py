@@ -8,24 +8,29 @@ from gridcast_schemas import Config
 from gridcast_schemas.errors import StateError
 from gridcast_streams.bus.topics import TopicInfo
 from gridcast_streams.engine import Engine
-from gridcast_streams.snapshot import FORMAT_VERSION, DamagedState, decode_state, opening
+from gridcast_streams.incremental import SnapshotWriter, decode_snapshot
+from gridcast_streams.snapshot import DamagedState, decode_state, opening
 from gridcast_streams.steps import PartitionState
-from gridcast_streams.store.snapshots import Header, Snapshots
+from gridcast_streams.store.snapshots import SNAPSHOT_FORMAT, Header, Snapshots
 
 log = logging.getLogger(__name__)
 
 
-def read_snapshot(snapshots: Snapshots, which: str) -> tuple[Header, State] | None:
+def read_snapshot(snapshots: Snapshots, which: str) -> tuple[Header, State, SnapshotWriter] | None:
+    """The writer builds on this snapshot's pieces."""
     found = snapshots.read(which)
     if found is None:
         return None
-    header, data = found
-    if header.format > FORMAT_VERSION:
+    header, data, pieces = found
+    if header.format > SNAPSHOT_FORMAT:
         raise StateError(f"the snapshot is from a newer release (format {header.format}): upgrade")
-    state = decode_state(data)
+    if header.format == SNAPSHOT_FORMAT:
+        state, writer = decode_snapshot(data, pieces)
+    else:
+        state, writer = decode_state(data), SnapshotWriter()
     if state.get("offset") != header.offset:
         raise DamagedState("the state is damaged: its offset is not that of its header")
-    return header, state
+    return header, state, writer
 
 
 def new_engine(snapshots: Snapshots, config: Config, topic: TopicInfo) -> Engine:
@@ -51,7 +56,7 @@ def recover(
             if found is None and which:
                 continue
             if found:
-                header, state = found
+                header, state, restored.writer = found
                 if problem := _mismatch(header, topic, span()):
                     raise StateError(f"{problem}; {advice}")
                 with opening():

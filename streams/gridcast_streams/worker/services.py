@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -44,6 +45,8 @@ class Services:
     # When each loss of Redis' data was noticed, in seconds since 1970.
     losses: dict[str, float] = field(default_factory=dict)
     rejections: RejectionTally = field(default_factory=RejectionTally)
+    # By family; held while one of its partitions writes a snapshot.
+    saving: dict[str, asyncio.Lock] = field(default_factory=lambda: defaultdict(asyncio.Lock))
 
     def __post_init__(self) -> None:
         # Meters have a connection of their own, so that their bulk never queues ahead of a price.

@@ -11,6 +11,7 @@ from gridcast_schemas.time import DAY, HOUR
 from gridcast_streams.batch import Batch
 from gridcast_streams.decimals import json_rows
 from gridcast_streams.engine import Engine
+from gridcast_streams.incremental.pages import to_pages
 from gridcast_streams.router import decode_messages
 from gridcast_streams.store.latest import is_packed, pack_block
 
@@ -41,6 +42,7 @@ def warm_up(config: Config, family: str) -> None:
     if is_packed(config, family):
         pack_block(family, blocks[-1], False)
     _meet_troubles(engine, batch[-_TROUBLED_HOURS * len(kinds) :], KIND_CODES[family])
+    to_pages(None).hashes()
 
 
 def _meet_troubles(engine: Engine, batch: Batch, code: int) -> None:

@@ -18,6 +18,7 @@ from gridcast_streams.store.snapshots import Header, Snapshots
 from infra.servers import LocalRedis
 from tests.support.alerts import alert
 from tests.support.engines import START, Run, series
+from tests.support.snapshots import made_up
 
 pytestmark = pytest.mark.xdist_group("refusals")
 
@@ -74,9 +75,9 @@ def writes(client, blocks):
         lambda: forecasts(1, blocks[1]),
         lambda: ties.commands(2, []),
         lambda: ties.forget(3, "private"),
-        lambda: snapshots.save(Header("log", 4, 5, 1, 0.0), b"five"),
-        lambda: snapshots.save(Header("log", 4, 9, 1, 0.0), b"nine"),
-        lambda: snapshots.save(Header("new", 4, 2, 1, 0.0), b"two", force=True),
+        lambda: snapshots.save(Header("log", 4, 5, 1, 0.0), made_up("a b", a=b"1", b=b"2")),
+        lambda: snapshots.save(Header("log", 4, 9, 1, 0.0), made_up("a c", c=b"3")),
+        lambda: snapshots.save(Header("new", 4, 2, 1, 0.0), made_up("d", d=b"4"), force=True),
     ]
 
 
