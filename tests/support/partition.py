@@ -69,8 +69,8 @@ class Partition(Outlet):
     def report(self, rejection, offset):
         self.rejected.append(rejection)
 
-    def alerts(self, alerts, offset, logged_ms):
-        self.publisher.alerts(offset, alerts)
+    def alerts(self, alerts, offset, logged_ms, ahead=False):
+        self.publisher.alerts(offset, alerts, ahead)
 
     def update(self, update, offset):
         super().update(update, offset)

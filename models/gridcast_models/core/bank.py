@@ -20,6 +20,9 @@ from gridcast_schemas.config import SiteConfig
 
 # The naive forecasts that running scores are compared with, besides the baseline.
 NAIVE_RIVALS = ("persistence", "yesterday", "day_ahead")
+# A reading's urgency runs from 0 to 1, and from LIKELY_URGENCY on it may well raise an alert. One
+# that brings on a slow refit has just that urgency, or if it is calm, the lowest.
+LIKELY_URGENCY, LOWEST_URGENCY = 0.2, -1.0
 
 
 @dataclass(slots=True)

@@ -131,6 +131,10 @@ class Ensemble(Stateful):
         """What degrades all the forecasts from this origin."""
         return ()
 
+    def urgency(self, slot: int, value: float) -> float:
+        """How soon to take this reading among those of many series. Changes no state."""
+        return 0.0
+
     def inherit(self, old: Self) -> None:
         """As `Bank.inherit`: the weights and the quantiles of each lead hold at any resolution."""
         nearest = nearest_anchors(self.anchors * self.site.step, old.anchors * old.site.step)

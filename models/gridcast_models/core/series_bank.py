@@ -80,6 +80,9 @@ class SeriesBank:
         ensemble = self._rows[tick.rows.item()]
         ensemble.record(View(ensemble.site, tick), output.outcome)
 
+    def urgency(self, row: int, slot: int, value: float) -> float:
+        return self._rows[row].urgency(slot, value)
+
     def inherit(self, row: int, old: Bank, old_row: int) -> None:
         assert isinstance(old, SeriesBank)
         self._rows[row].inherit(old._rows[old_row])

@@ -4,14 +4,16 @@ import logging
 from collections.abc import Callable, Collection, Sequence
 from functools import cache, lru_cache
 from itertools import pairwise
+from typing import cast
 
 import msgspec
 import numpy as np
 
-from gridcast_models.core.arrays import Ints, compiled
+from gridcast_models.core.arrays import Floats, Ints, compiled
 from gridcast_models.core.context import Context, ContextSeries
 from gridcast_models.core.interventions import Interventions
 from gridcast_models.core.registry import select_models
+from gridcast_models.core.series_bank import SeriesBank
 from gridcast_models.core.state import State
 from gridcast_schemas import Command, Config, Rejection
 from gridcast_schemas.config import SiteConfig
@@ -107,6 +109,19 @@ class Engine:
                 for first, last in pairwise([0, *np.bincount(rounds).cumsum().tolist()]):
                     self._take(run[first:last], results)
         return results
+
+    def urgency(self, batch: Batch) -> Floats:
+        """How soon to take each reading, for a family with an `Ensemble`; NaN for context."""
+        found, names = np.full(len(batch), np.nan), batch.series_names()
+        for i in np.flatnonzero(batch.kind == KIND_CODES[self.family.name]).tolist():
+            name, group = names[i], self._groups.get(batch.minutes.item(i))
+            if name not in self._inputs:
+                found[i] = 0.0
+                if group and name in group.rows:
+                    bank, slot = group.live.bank, batch.time.item(i) // group.live.step
+                    own = group.rows[name], slot, batch.value.item(i)
+                    found[i] = cast(SeriesBank, bank).urgency(*own)
+        return found
 
     def command(self, command: Command) -> Results:
         results = Results(self.family.name)

@@ -33,7 +33,9 @@ class LocalOutlet(Outlet):
         log.error("offset %d: %s", offset, rejection.reason)
         self.reject([rejection], offset)
 
-    def alerts(self, alerts: Sequence[Alert], offset: int, logged_ms: int) -> None:
+    def alerts(
+        self, alerts: Sequence[Alert], offset: int, logged_ms: int, ahead: bool = False
+    ) -> None:
         is_old = offset < self._published.first_live
         new = [
             msgspec.structs.replace(alert, replayed=alert.replayed or is_old)
@@ -41,4 +43,4 @@ class LocalOutlet(Outlet):
             if alert.id not in self._published.alert_ids
         ]
         if new:
-            self.with_redis(self.publisher.alerts, offset, new)
+            self.with_redis(self.publisher.alerts, offset, new, ahead)

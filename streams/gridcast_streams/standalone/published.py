@@ -23,10 +23,13 @@ class Published:
 def read_published(client: Client, prefix: str, disk_log: DiskLog) -> Published:
     marks = client.hgetall(Keys(prefix).marks)
     ours = [name for name in marks if marks.get(name + b":log") == disk_log.id.encode()]
+    ahead = client.hgetall(Keys(prefix).alerts_ahead("lmp:0"))
+    offsets = [marks[name] for name in ours]
+    offsets += (at for name, at in ahead.items() if name.startswith(f"{disk_log.id}:".encode()))
     key = f"{prefix}:run:first_live"
     client.hsetnx(key, disk_log.id, disk_log.end)
     return Published(
-        end=max((int(marks[name]) + 1 for name in ours), default=0),
+        end=max((int(offset) + 1 for offset in offsets), default=0),
         first_live=int(client.hget(key, disk_log.id)),
         alert_ids={alert.id for alert in Board(client, prefix).recent_alerts(_ALERTS_REMEMBERED)},
     )

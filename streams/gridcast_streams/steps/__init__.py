@@ -2,7 +2,8 @@
 
 from gridcast_streams.steps.isolation import Isolation, Reopen
 from gridcast_streams.steps.outlet import Outlet
+from gridcast_streams.steps.readings import LogMessage
 from gridcast_streams.steps.state import PartitionState
-from gridcast_streams.steps.steps import LogMessage, Steps
+from gridcast_streams.steps.steps import Steps
 
 __all__ = ["Isolation", "LogMessage", "Outlet", "PartitionState", "Reopen", "Steps"]

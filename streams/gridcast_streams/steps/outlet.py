@@ -29,8 +29,13 @@ class Outlet(ABC):
         """Reject, and log it too: this is no mere mistake in a reading."""
 
     @abstractmethod
-    def alerts(self, alerts: Sequence[Alert], offset: int, logged_ms: int) -> None:
-        """Publish them, but never as news if they may have gone out before."""
+    def alerts(
+        self, alerts: Sequence[Alert], offset: int, logged_ms: int, ahead: bool = False
+    ) -> None:
+        """Publish them, but never as news if they may have gone out before.
+
+        Those sent `ahead` go to Redis only, and are given again with the rest of their record's.
+        """
 
     def update(self, update: Update, offset: int) -> None:
         self.with_redis(self.publisher.update, offset, update)

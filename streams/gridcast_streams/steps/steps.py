@@ -1,9 +1,8 @@
 """Steps 1 to 3 of the commit order: from a log's records to the engine and the outlet."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
 from functools import cache
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -15,7 +14,7 @@ from gridcast_schemas.time import to_text
 from gridcast_streams.age import Age
 from gridcast_streams.batch import Batch
 from gridcast_streams.bus.fetching import Unreadable
-from gridcast_streams.bus.log import UNDO_JUDGE, Record, join, unpack
+from gridcast_streams.bus.log import UNDO_JUDGE, unpack
 from gridcast_streams.bus.pieces import Piece, Switch
 from gridcast_streams.engine import Engine, Results
 from gridcast_streams.router import partition_of
@@ -25,30 +24,11 @@ from gridcast_streams.steps.backfill import adopt
 from gridcast_streams.steps.isolation import EngineFailed, Isolation
 from gridcast_streams.steps.outlet import Outlet
 from gridcast_streams.steps.output import Output
+from gridcast_streams.steps.readings import LoggedReadings, LogMessage, ReadingSteps
 from gridcast_streams.steps.state import PartitionState
-from gridcast_streams.store.latest import latest_encoder
 from gridcast_streams.store.receipts import Receipt
 
 _PAUSE_AFTER_FAILED_TICK_SECONDS = 300
-
-
-class LogMessage(NamedTuple):
-    """A record in its place. Kafka's own messages have these fields too."""
-
-    offset: int
-    value: bytes | None
-    timestamp: int = 0  # when it was logged, in milliseconds since 1970, if that is known
-
-
-@dataclass
-class _Readings:
-    """Those of one or more records, which the engine is to take at once."""
-
-    batches: list[Batch]
-    offsets: range
-    age: Age
-    logged_ms: int
-    arrived: int  # in seconds since 1970, down to the minute, as no interval ends within one
 
 
 class Steps:
@@ -66,13 +46,20 @@ class Steps:
         """`partition` is this one's number and the count of all."""
         self._family, (self._partition, self._partitions), self._config = family, partition, config
         self._state, self._isolation, self._outlet = state, isolation, outlet
-        self._waiting: _Readings | None = None
-        self._ticks_resume_at, self._encode = 0, latest_encoder(config, family)
+        self._readings = ReadingSteps(family, config, state, isolation, outlet)
+        self._ticks_resume_at = 0
         self._next_tick = cache(lambda: state.engine.next_tick())  # the engine may be replaced
 
-    def take(self, records: Iterable[LogMessage]) -> int:
-        """Gives the time at which the first live reading was sent. May raise Reopen."""
-        sent_ms = 0
+    def take(self, records: Iterable[LogMessage]) -> None:
+        """May raise Reopen."""
+        deque(self.take_in_turns(records), maxlen=0)
+
+    def take_in_turns(self, records: Iterable[LogMessage]) -> Generator[float, None, int]:
+        """Where other partitions may come first, it yields the urgency of what is next.
+
+        Returns the time at which the first live reading was sent.
+        """
+        sent_ms, live = 0, list[LoggedReadings]()
         self._next_tick.cache_clear()
         for message in records:
             try:
@@ -85,14 +72,19 @@ class Steps:
                 self._outlet.report(rejection, message.offset)
                 continue
             self._state.pieces.expire(logged_ms := message.timestamp or record.sent_ms)
+            may_alert = self._readings.may_alert(record, batch, message.offset)
+            if not may_alert:
+                yield from self._readings.take_by_urgency(live)
             if record.backfill:
                 self._backfill(record.backfill, record.partitions, message.offset, logged_ms)
                 continue
             if record.partitions != self._partitions:
                 batch = self._without_strays(batch, message.offset)
             sent_ms = sent_ms or record.sent_ms
-            if len(batch):
-                self._queue(batch, record, message)
+            if len(batch) and may_alert:
+                live.append(LoggedReadings.of(batch, record, message))
+            elif len(batch):
+                self._readings.queue(LoggedReadings.of(batch, record, message))
             elif record.tick:
                 self._tick(record.tick, message)
             elif record.release:
@@ -103,7 +95,8 @@ class Steps:
                 self._state.note_other_command(record.other_command)
             elif record.forget:
                 self._change(self._forget, record.forget, message.offset)
-        self._flush()
+        yield from self._readings.take_by_urgency(live)
+        self._readings.flush()
         return sent_ms
 
     def apply(
@@ -117,17 +110,17 @@ class Steps:
 
         If the engine fails, its state is put back, `subject` is rejected, and this returns False.
         """
-        self._flush()
+        self._readings.flush()
         state, offsets = self._state, range(offset, offset + 1)
         try:
             output = self._isolation.run(
-                state, offsets, lambda: Output.of(work(state), state.engine, self._encode)
+                state, offsets, lambda: Output.of(work(state), state.engine, self._readings.encode)
             )
         except EngineFailed as error:
             self._outlet.report(Rejection(subject, str(error)), offset)
             return False
         output.messages[:0] = state.held.release(ahead_of=output.messages)
-        self._publish(output, offset, Age.LIVE, logged_ms)
+        self._readings.publish(output, offset, Age.LIVE, logged_ms)
         return True
 
     def is_tick_due(self, now: int) -> bool:
@@ -144,8 +137,8 @@ class Steps:
             self._ticks_resume_at = now + _PAUSE_AFTER_FAILED_TICK_SECONDS
 
     def _release(self, offset: int) -> None:
-        self._flush()
-        self._publish(Output(Results(self._family), self._state.held.release()), offset)
+        self._readings.flush()
+        self._readings.publish(Output(Results(self._family), self._state.held.release()), offset)
 
     def _without_strays(self, batch: Batch, offset: int) -> Batch:
         """Of readings routed before a repartitioning, reject those of other partitions' series."""
@@ -160,63 +153,8 @@ class Steps:
         )
         return batch[~strays]
 
-    def _queue(self, batch: Batch, record: Record, message: LogMessage) -> None:
-        """Alerts are fenced by their record's offset, so only meters are taken in bulk."""
-        waiting, offset = self._waiting, message.offset
-        careful = self._isolation.needs_care
-        alone = self._family != "meter" or careful(offset)
-        age, arrived = record.age, record.sent_ms // 60_000 * 60
-        alike = waiting and (waiting.age, waiting.arrived) == (age, arrived)
-        if waiting and alike and not alone and not careful(waiting.offsets.start):
-            waiting.batches.append(batch)
-            waiting.offsets = range(waiting.offsets.start, offset + 1)
-        else:
-            self._flush()
-            offsets = range(offset, offset + 1)
-            self._waiting = _Readings([batch], offsets, age, message.timestamp, arrived)
-
-    def _flush(self) -> None:
-        readings, self._waiting = self._waiting, None
-        if readings is None:
-            return
-
-        state, offsets, whole = self._state, readings.offsets, Output(Results(self._family))
-        replayed = readings.age == Age.HISTORY
-        # Some may still be held from before the setting was turned off.
-        holds = bool(self._config.worker.burst_seconds or state.held)
-
-        def forecast(batch: Batch) -> Output:
-            encode = None if holds else self._encode
-            return Output.of(state.engine.process(batch), state.engine, encode, replayed)
-
-        parts, failed = self._isolation.run_in_parts(
-            state, offsets, join(readings.batches), forecast
-        )
-        for output in parts:
-            whole.add(output)
-        if holds:
-            blocks = whole.results.blocks
-            whole.messages = state.held.hold(
-                self._family, blocks, replayed, readings.arrived, self._encode
-            )
-        self._publish(whole, offsets[-1], readings.age, readings.logged_ms)
-        for part, reason in failed:
-            first, *others = (Rejection(part.describe(i), reason) for i in range(len(part)))
-            self._outlet.report(first, offsets[-1])
-            self._outlet.reject(others, offsets[-1])
-
-    def _publish(
-        self, output: Output, offset: int, age: Age = Age.LIVE, logged_ms: int = 0
-    ) -> None:
-        self._outlet.reject(output.results.rejections, offset)
-        if alerts := output.results.alerts:
-            alerts = [msgspec.structs.replace(alert, replayed=age != Age.LIVE) for alert in alerts]
-            self._outlet.alerts(alerts, offset, logged_ms)
-        if update := output.update(self._state.engine):
-            self._outlet.update(update, offset)
-
     def _change(self, change: Callable[..., None], what: Command | str, offset: int) -> None:
-        self._flush()
+        self._readings.flush()
         try:
             change(what, offset)
         except EngineFailed as error:

@@ -10,20 +10,39 @@ local job = cmsgpack.unpack(ARGV[4])
 """
 # Only XADD does harm when repeated. So it comes after all that can fail, the mark being written
 # once unchanged to prove that it can be; and if the first XADD works, so do the others.
+# Alerts may go ahead of the rest of their record's. They leave the mark where it is, and are noted
+# in the hash KEYS[4] until it passes their record. So any order of work adds each alert once.
 ALERTS = """
 set_mark(reached)
+call('HDEL', KEYS[4], '')
+local noted, new, added = job.ahead and {} or call('HGETALL', KEYS[4]), {}, {'written'}
+local function note_of(alert) return log .. ':' .. ARGV[3] .. ':' .. alert.id end
 for _, alert in ipairs(job.alerts) do
+  if not call('HMGET', KEYS[4], note_of(alert))[1] then new[#new + 1] = alert end
+end
+for _, alert in ipairs(new) do
   if alert.open then call('HSET', KEYS[3], alert.series, alert.json)
   else call('HDEL', KEYS[3], alert.series) end
 end
-for _, alert in ipairs(job.alerts) do
+for _, alert in ipairs(new) do
   call('XADD', KEYS[2], 'MAXLEN', job.kept, '*', unpack(alert.fields))
+  if job.ahead then call('HSET', KEYS[4], note_of(alert), ARGV[3]) end
+  added[#added + 1] = alert.id
 end
-set_mark(ARGV[3])
-for _, alert in ipairs(job.alerts) do
-  if type(redis.pcall('PUBLISH', KEYS[2], alert.json)) == 'table' then return 'unpublished' end
+if not job.ahead then
+  set_mark(ARGV[3])
+  for at = 1, #noted, 2 do
+    local is_ours = string.sub(noted[at], 1, #log + 1) == log .. ':'
+    if not is_ours or tonumber(noted[at + 1]) <= offset then call('HDEL', KEYS[4], noted[at]) end
+  end
 end
-return 'written'
+for _, alert in ipairs(new) do
+  if type(redis.pcall('PUBLISH', KEYS[2], alert.json)) == 'table' then
+    added[1] = 'unpublished'
+    break
+  end
+end
+return table.concat(added, '\\n')
 """
 # ARGV goes on with each model's messages in one string, since the client is slow with many.
 _LATEST = """

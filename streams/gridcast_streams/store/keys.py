@@ -52,6 +52,10 @@ class Keys:
         """A hash: receiver → why its alerts are waiting."""
         return f"{self.prefix}:delays"
 
+    def alerts_ahead(self, partition: str) -> str:
+        """A hash: each alert that has gone out ahead of the partition's mark → its offset."""
+        return f"{self.prefix}:alerts-ahead:{partition}"
+
     def forecasts(self, family: str, model: str) -> str:
         """A hash: series → its latest forecast."""
         return f"{self.prefix}:forecasts:{family}:{model}"

@@ -59,20 +59,21 @@ class Publisher:
         self._client, self._could_publish = client, True
         self._is_small, self.tally = is_packed(config, family), Tally()
 
-    def alerts(self, offset: int, alerts: Sequence[Alert]) -> bool:
-        """All the alerts of one log record. Returns whether they were new."""
+    def alerts(self, offset: int, alerts: Sequence[Alert], ahead: bool = False) -> set[str]:
+        """All the alerts of one log record, or some `ahead` of that. Gives the new ones' ids."""
         entries = []
         for alert in alerts:
             text = msgspec.json.encode(alert).decode()
             fields = {**msgspec.json.decode(text), "json": text}
             flat = [_plain(item) for pair in fields.items() for item in pair]
-            is_open = alert.event != "cleared"
-            entries.append({"fields": flat, "json": text, "series": alert.series, "open": is_open})
-        job = {"alerts": entries, "kept": str(self._kept)}
-        keys = self._keys.alerts, self._keys.episodes
-        outcome = self._run(fenced.ALERTS, f"{self._name}:alerts", offset, keys, job)
-        if outcome == b"repeated":
-            return False
+            entry = {"id": alert.id, "fields": flat, "json": text, "series": alert.series}
+            entries.append(entry | {"open": alert.event != "cleared"})
+        job = {"alerts": entries, "kept": str(self._kept), "ahead": ahead}
+        keys = self._keys.alerts, self._keys.episodes, self._keys.alerts_ahead(self._name)
+        reply = self._run(fenced.ALERTS, f"{self._name}:alerts", offset, keys, job)
+        outcome, *added = reply.split(b"\n")
+        if not added:
+            return set()
         if outcome == b"unpublished" and self._could_publish:
             log.warning(
                 "Redis refuses to publish on the channel %s, so alerts go to the stream alone; "
@@ -80,7 +81,7 @@ class Publisher:
                 *(self._keys.alerts, self._keys.alerts),
             )
         self._could_publish = outcome != b"unpublished"
-        return True
+        return {name.decode() for name in added}
 
     def forecasts(
         self,

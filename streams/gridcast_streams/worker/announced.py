@@ -15,6 +15,7 @@ from gridcast_streams.worker.services import Services
 
 # An alert is stamped after its record, but perhaps by another machine's clock.
 _CLOCK_MARGIN_MS = 3_600_000
+_RECORDS_IN_A_CHUNK = 1000  # at most; their alerts may come in any order
 
 
 class _Named(msgspec.Struct):
@@ -36,7 +37,7 @@ class Announced:
         The topic is read once, and only if a record that may be a repeat raises an alert.
         """
         if offset >= self.end:
-            self._ids = None
+            self._ids = self._ids if offset < self.end + _RECORDS_IN_A_CHUNK else None
             return False
         if self._ids is None:
             self._ids = self._read(logged_ms - _CLOCK_MARGIN_MS)

@@ -3,7 +3,8 @@
 The commit order, for each chunk of records:
 
 1. The engine takes the records.
-2. Alerts go to the Redis stream, fenced by their record's offset: exactly once.
+2. Alerts go to the Redis stream, fenced by their record's offset: exactly once. Among many live
+   prices, the likely ones are taken first, and each alert goes out as it arises.
 3. The latest forecasts go to Redis, fenced in the same way.
 4. Forecasts, alerts and rejections go to Kafka, and we wait for its acknowledgement.
 5. Only then does the offset advance. A snapshot holds the state with that offset.
@@ -15,8 +16,9 @@ deterministic, so what it sends to Kafka again is identical.
 import asyncio
 import logging
 import time
-from concurrent.futures import Executor
+from collections.abc import Callable
 
+from gridcast_models.core.bank import LIKELY_URGENCY
 from gridcast_schemas.errors import StateError
 from gridcast_streams.bus.fetching import KafkaRecord, Place
 from gridcast_streams.bus.log import UNDO_JUDGE
@@ -32,11 +34,16 @@ from gridcast_streams.worker.partition import Partition
 from gridcast_streams.worker.quality import QualityCounts
 from gridcast_streams.worker.recovery import new_engine, recover
 from gridcast_streams.worker.services import Services
+from gridcast_streams.worker.turns import Turns
 
 log = logging.getLogger(__name__)
 
 # Without JSON a meter costs so little that the fixed cost of a smaller chunk would dominate.
 _COMPACT_CHUNK_BYTES = 96 << 10
+# The prices of about 2,000 nodes, since the urgent ones are looked for within a chunk.
+_PRICE_CHUNK_BYTES = 96 << 10
+# A snapshot pauses while alerts are likely, but no more often than this.
+_PAUSE_SECONDS, _MOST_PAUSES = 0.02, 250
 
 
 class Forecasting(Partition):
@@ -45,8 +52,11 @@ class Forecasting(Partition):
     _outlet: KafkaOutlet
     _steps: Steps
 
-    def __init__(self, place: Place, executor: Executor, services: Services, family: str) -> None:
-        super().__init__(place, executor)
+    def __init__(self, place: Place, turns: Turns, services: Services, family: str) -> None:
+        super().__init__(place, turns)
+        self._turns = turns
+        if family == "lmp":
+            self.chunk_bytes = _PRICE_CHUNK_BYTES
         self._services, self._family = services, family
         self._topic, config = services.described[place.topic], services.config
         if is_packed(config, family):
@@ -85,7 +95,7 @@ class Forecasting(Partition):
     async def process(self, records: list[KafkaRecord], next_offset: int) -> None:
         services = self._services
         self._unsaved_since = self._unsaved_since or time.monotonic()
-        sent_ms = await self.in_thread(self._steps.take, records)
+        sent_ms = await asyncio.wrap_future(self._turns.run(self._steps.take_in_turns(records)))
         outgoing = await self.in_thread(self._outlet.collect)
         await services.send(outgoing, self._family, stage=self._family)
         self._state.offset = next_offset
@@ -119,7 +129,8 @@ class Forecasting(Partition):
         async with services.saving[self._family]:
             while self.offset and await asyncio.to_thread(services.with_redis, self._is_behind):
                 try:
-                    return await self._write_snapshot()
+                    await self._write_snapshot()
+                    break
                 except PiecesGone:
                     log.info("%s[%d] saves all its state anew", *self.place)
 
@@ -133,7 +144,7 @@ class Forecasting(Partition):
             capture = await asyncio.to_thread(lambda: state.writer.capture(state.get_state()))
             self._unsaved_since = None
         try:
-            encoded = await asyncio.to_thread(capture.encode)
+            encoded = await asyncio.to_thread(capture.encode, self._giving_way())
             save = self._snapshots.save
             if await asyncio.to_thread(self._services.with_redis, save, header, encoded):
                 state.writer.confirm(capture)
@@ -141,6 +152,15 @@ class Forecasting(Partition):
         except StateError as error:
             self._unsaved_since = taken
             self.halt(f"{error}; nothing was overwritten")
+
+    def _giving_way(self) -> Callable[[], None]:
+        pauses = iter(range(_MOST_PAUSES))
+
+        def give_way() -> None:
+            while self._turns.urgency >= LIKELY_URGENCY and next(pauses, None) is not None:
+                time.sleep(_PAUSE_SECONDS)
+
+        return give_way if self._family == "lmp" else lambda: None
 
     def _is_behind(self) -> bool:
         try:

@@ -65,7 +65,9 @@ class KafkaOutlet(Outlet):
     def report(self, rejection: Rejection, offset: int) -> None:
         self._outgoing.report(rejection, offset)
 
-    def alerts(self, alerts: Sequence[Alert], offset: int, logged_ms: int) -> None:
+    def alerts(
+        self, alerts: Sequence[Alert], offset: int, logged_ms: int, ahead: bool = False
+    ) -> None:
         """One that has gone out before gets past Redis' mark only if Redis has lost it."""
         services, announced = self._services, self._announced
         known = {a.id for a in alerts if announced.in_topic(a.id, offset, logged_ms)}
@@ -74,12 +76,12 @@ class KafkaOutlet(Outlet):
             msgspec.structs.replace(a, replayed=a.replayed or is_old or a.id in known)
             for a in alerts
         ]
-        new = self.with_redis(self.publisher.alerts, offset, alerts)
-        if new and known:
+        new = self.with_redis(self.publisher.alerts, offset, alerts, ahead)
+        if new & known:
             services.note_loss(self._place, "its alerts; they are restored, marked as replayed")
         for alert in alerts:
-            services.metrics.alerts.labels(alert.level, alert.event).inc(new)
-            if alert.id not in known:
+            services.metrics.alerts.labels(alert.level, alert.event).inc(alert.id in new)
+            if alert.id not in known and not ahead:
                 place, text = self._alert_places[alert.series], msgspec.json.encode(alert)
                 self._outgoing.add(services.topics.alerts, *place, text, offset)
 

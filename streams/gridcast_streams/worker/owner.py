@@ -4,7 +4,6 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Collection, Coroutine
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from gridcast_schemas.errors import StateError
@@ -14,6 +13,7 @@ from gridcast_streams.worker.partition import Partition
 from gridcast_streams.worker.routing import Routing
 from gridcast_streams.worker.services import Services
 from gridcast_streams.worker.timekeeping import Timekeeper
+from gridcast_streams.worker.turns import Turns
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ class Owner:
         self.settled = False  # whether the last rebalance is over
         self._tasks: dict[Place, list[asyncio.Task[None]]] = {}
         # A thread per topic: a refit or a burst of meters holds up no other family.
-        self._threads: dict[str, ThreadPoolExecutor] = {}
+        self._threads: dict[str, Turns] = {}
         self._closing = False
 
     def wanted(self) -> dict[Place, int]:
@@ -106,7 +106,7 @@ class Owner:
 
     def _take(self, place: Place) -> None:
         if place.topic not in self._threads:
-            self._threads[place.topic] = ThreadPoolExecutor(1, place.topic)
+            self._threads[place.topic] = Turns(place.topic)
         thread, family = self._threads[place.topic], self._logs.get(place.topic)
         partition = self.partitions[place] = (
             Forecasting(place, thread, self._services, family)

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.xdist_group("refusals")
 
 CONFIG = load_config({"prefix": "g"})
 EVERYTHING = "reset", "resetchannels", "on", ">secret", "~g:*", "&g:*", "+@all"
-COMMANDS = "HMGET HSET HDEL XADD SADD SETRANGE ZADD SMEMBERS ZREM DEL"
+COMMANDS = "HMGET HGETALL HSET HDEL XADD SADD SETRANGE ZADD SMEMBERS ZREM DEL"
 COUNTS = dict.fromkeys(("intervals", "screened", "late", "missing", "rejected"), 1)
 QUALITY = {"private": Quality(minutes=15, since=START, **COUNTS)}
 SNAPSHOT_COMMANDS = "RPUSH EXPIRE LLEN LINDEX PERSIST RENAME UNLINK EXISTS"
@@ -70,6 +70,7 @@ def writes(client, blocks):
 
     return [
         lambda: prices.alerts(0, [alert(0), alert(0, series="B")]),
+        lambda: prices.alerts(1, [alert(1, "ongoing")], ahead=True),
         lambda: prices.alerts(1, [alert(1, "ongoing"), alert(1, "cleared", series="B")]),
         lambda: forecasts(0, blocks[0]),
         lambda: forecasts(1, blocks[1]),
@@ -138,6 +139,7 @@ def test_a_forbidden_command_loses_and_repeats_nothing(admin, worker, blocks, co
         "marks",
         "alerts",
         "episodes",
+        "alerts-ahead:lmp:0",
         "health",
         "commands",
         "forecasts:ni:persistence",
@@ -174,7 +176,7 @@ def test_a_full_redis_loses_and_repeats_nothing(admin, worker, blocks):
         return lambda: admin.config_set("maxmemory", size)
 
     errors = check_recovery(admin, worker, blocks, limit(1), limit(0))
-    assert len(errors) == 8  # forgetting a series frees memory, and is allowed
+    assert len(errors) == 9  # forgetting a series frees memory, and is allowed
     assert all(is_passing(error) and "maxmemory" in describe_fault(error) for error in errors)
 
 

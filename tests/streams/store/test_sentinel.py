@@ -64,7 +64,7 @@ def test_an_alert_that_no_replica_confirms_is_written_with_a_warning(servers, pr
     [replica] = [server for server in servers.servers if server is not servers.primary()]
     replica.process.send_signal(signal.SIGSTOP)
     try:
-        assert [publisher.alerts(n, [alert(n)]) for n in range(3)] == [True] * 3
+        assert all(publisher.alerts(n, [alert(n)]) for n in range(3))
     finally:
         replica.process.send_signal(signal.SIGCONT)
     assert caplog.text.count("no replica answers") == 1

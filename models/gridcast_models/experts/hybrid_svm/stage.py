@@ -83,7 +83,7 @@ class Stage(Shared):
                     self.window.set_priority(view.slot - 1, view.slot)
             # How spikes end is as rare a lesson as how they begin.
             self.window.add(view.slot, view.slot if spike else -np.inf, candidates)
-        if self._is_due(view):
+        if self.is_due(view.slot, view.advanced):
             self._refit(view.slot, situation.limits)
         self._lags, self._limits = self.hybrid.inputs.centred(candidates), situation.limits
         margin = self.hybrid.margin(self._lags)
@@ -109,13 +109,14 @@ class Stage(Shared):
             return {**details, "clusters": self.hybrid.describe_clusters(name)}
         return details
 
-    def _is_due(self, view: View) -> bool:
+    def is_due(self, slot: int, advanced: int) -> bool:
+        """Whether a refit is, on advancing so many intervals to this one."""
         site, (rows, spikes), (rows_then, spikes_then) = self._site, self.seen, self.seen_at_fit
         if rows < _FEWEST_ROWS or rows == rows_then:
             return False
         early = rows >= 2 * rows_then or spikes > 2 * spikes_then + 2
         hours = _EARLY_REFIT_HOURS if early or self.settings != self._settings else 24 * _REFIT_DAYS
-        return (view.slot + site.seed) % site.steps(hours) < view.advanced
+        return (slot + site.seed) % site.steps(hours) < advanced
 
     def _refit(self, slot: int, limits: Limits) -> None:
         rows = self.window.resolved()

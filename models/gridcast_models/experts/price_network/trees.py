@@ -47,12 +47,15 @@ class PriceTrees(Expert):
     def parts(self) -> Mapping[str, Stateful]:
         return {"sample": self.sample, "miss": self.miss, "move": self.move}
 
+    def is_due(self, slot: int, advanced: int) -> bool:
+        """Whether a refit is, on advancing so many intervals to this one."""
+        return (slot + self._seed) % _INTERVALS_BETWEEN < advanced
+
     def learn(self, view: View) -> None:
         network, scale, unit = self._network, self._scaling.scale, self._scaling.unit
         self.sample.resolve(view.slot, view.value)
-        turn, since = divmod(view.slot + self._seed, _INTERVALS_BETWEEN)
-        if since < view.advanced:
-            self._fit(view.slot, turn)
+        if self.is_due(view.slot, view.advanced):
+            self._fit(view.slot, (view.slot + self._seed) // _INTERVALS_BETWEEN)
 
         level = self._scaling.level(view.last)
         median, _, lower, upper, top = np.arcsinh(network.bands[:, 0] / scale).tolist()

@@ -102,11 +102,15 @@ class SpikeClassifier(Stateful):
     def parts(self) -> Mapping[str, Stateful]:
         return {"evidence": self._evidence, "onset": self.onset, "ongoing": self.ongoing}
 
+    def is_due(self, slot: int, advanced: int) -> bool:
+        """Whether a refit is, on advancing so many intervals to this one."""
+        return (slot + self._site.seed) % (_REFIT_DAYS * self._site.per_day) < advanced
+
     def learn(self, view: View) -> None:
         """Call when the network and the trees have learned."""
-        site, evidence, spike = self._site, self._evidence, self._market.situation.in_spike
+        evidence, spike = self._evidence, self._market.situation.in_spike
         measured = not math.isnan(view.value)
-        due = (view.slot + site.seed) % (_REFIT_DAYS * site.per_day) < view.advanced
+        due = self.is_due(view.slot, view.advanced)
         for svc in (self.onset, self.ongoing):
             if measured:
                 svc.resolve(view.slot, spike)

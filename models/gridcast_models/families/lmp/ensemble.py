@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 
 from gridcast_models.core.arrays import Floats
+from gridcast_models.core.bank import LIKELY_URGENCY, LOWEST_URGENCY
 from gridcast_models.core.ensemble import Ensemble, Experts, Outcome, Prediction
 from gridcast_models.core.family import AUTO
 from gridcast_models.core.registry import Selection
@@ -34,6 +35,7 @@ from gridcast_models.families.lmp.reasons import (
 )
 from gridcast_models.families.lmp.scale import PriceScale
 from gridcast_models.families.lmp.situation import Market, Situation
+from gridcast_models.families.lmp.urgency import AlertGuess
 from gridcast_models.parts.calibrator import GROWTH, Uncertainty
 from gridcast_models.parts.combiner import Weighting
 from gridcast_models.parts.ledger import lead_interpolation
@@ -76,6 +78,7 @@ class PriceEnsemble(Ensemble):
         self._odds = {name: SpikeOdds(self.anchors) for name in site.published}
         self._episodes = Episodes(config.clear_after_minutes * 60)
         self._planning = Planning(site, self.anchors)
+        self._guess = AlertGuess(config)
         self._classifier = None
         if AUTO in site.published:
             self.experts["trees"] = trees = PriceTrees(site, self._network)
@@ -108,6 +111,15 @@ class PriceEnsemble(Ensemble):
         return Uncertainty(
             np.hypot(values, self._scaling.scale) * self._scaling.unit * self._growth
         )
+
+    def urgency(self, slot: int, value: float) -> float:
+        nearness = (
+            1.0 if self._episodes.highest else self._guess.nearness(value, self._scaling.scale)
+        )
+        trees = cast(PriceTrees | None, self.experts.get("trees"))
+        if any(part and part.is_due(slot, 1) for part in (self._stage, self._classifier, trees)):
+            return LIKELY_URGENCY if nearness >= LIKELY_URGENCY else LOWEST_URGENCY
+        return nearness
 
     def prepare(self, view: View) -> None:
         self._planning.learn(view)
@@ -145,6 +157,8 @@ class PriceEnsemble(Ensemble):
         for odds in self._odds.values():
             odds.record(view.slot)
         self._planning.record(view)
+        chances = outcome.predictions[self._alerting].columns["spike_probability"]
+        self._guess.note(view.last, self._now.limits, chances)
         self._episodes.record(view, self._changes(view, outcome))
 
     def _changes(self, view: View, outcome: Outcome) -> list[Change]:
