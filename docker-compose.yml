@@ -15,7 +15,6 @@ x-gridcast: &gridcast
       read_only: true
       bind:
         create_host_path: false  # else Docker makes a folder in place of a missing file
-    - compiled:/var/cache/gridcast
   depends_on:
     kafka:
       condition: service_healthy
@@ -110,4 +109,3 @@ services:
 volumes:
   kafka:
   redis:
-  compiled:

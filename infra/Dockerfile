@@ -10,7 +10,8 @@ RUN pip install --no-cache-dir -c /src/constraints.txt /src && rm -r /src
 RUN useradd --create-home gridcast && install -d -o gridcast /var/cache/gridcast
 USER gridcast
 WORKDIR /home/gridcast
-# Compiled loops are kept here; with a volume, only the first start compiles them.
+# The loops are compiled for this machine's processor. On another kind, a container compiles its own.
 ENV NUMBA_CACHE_DIR=/var/cache/gridcast
+RUN gridcast compile
 ENTRYPOINT ["gridcast"]
 CMD ["worker"]

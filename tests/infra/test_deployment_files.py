@@ -8,6 +8,7 @@ import jsonschema
 import pytest
 import typer
 import yaml
+from typer.testing import CliRunner
 
 from gridcast.cli import build_app
 from gridcast_schemas import load_config
@@ -46,6 +47,17 @@ def test_compose_waits_for_the_servers_and_makes_no_folder_of_a_missing_configur
         mount = service["volumes"][0]
         assert mount["bind"] == {"create_host_path": False}
         assert service["environment"]["GRIDCAST_CONFIG"] == mount["target"]
+
+
+def test_the_image_compiles_as_its_user_into_a_folder_that_no_volume_hides(monkeypatch):
+    lines = (ROOT / "infra/Dockerfile").read_text().splitlines()
+    [cache] = (line for line in lines if line.startswith("ENV NUMBA_CACHE_DIR="))
+    [command] = (line for line in lines if line.startswith("RUN gridcast"))
+    assert lines.index(command) > max(lines.index(cache), lines.index("USER gridcast"))
+    assert cache.partition("=")[2] not in (ROOT / "docker-compose.yml").read_text()
+    monkeypatch.setattr("gridcast.cli.compiling._DAYS", 1)
+    done = CliRunner().invoke(build_app(), [*command.split()[2:], "--only", "meter"])
+    assert done.exit_code == 0 and done.output.startswith("meter is compiled")
 
 
 def promtool(*arguments):
