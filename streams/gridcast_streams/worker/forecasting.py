@@ -32,7 +32,7 @@ from gridcast_streams.worker.announced import Announced
 from gridcast_streams.worker.outlet import KafkaOutlet
 from gridcast_streams.worker.partition import Partition
 from gridcast_streams.worker.quality import QualityCounts
-from gridcast_streams.worker.recovery import new_engine, recover
+from gridcast_streams.worker.recovery import new_engine, recover, return_freed_memory
 from gridcast_streams.worker.services import Services
 from gridcast_streams.worker.turns import Turns
 
@@ -67,14 +67,17 @@ class Forecasting(Partition):
         self._has_snapshot = False
         self.quality = QualityCounts(services.metrics, family, {})
         self.saved_offset = 0
+        self.save_seconds = 0.0  # of the last attempt, without the wait for its turn
         self.unsaved_because: str | None = None
 
     async def open(self) -> int:
         services = self._services
         # Asked first, since the last owner may still save, and then commit a later offset.
         committed = await services.committed(self.place) or 0
-        self._state = await self.in_thread(services.with_redis, self._recover)
-        state = self._state
+        # Not in the family's thread, where it would hold up the partitions that are running.
+        async with services.loading[self._family]:
+            state = self._state = await asyncio.to_thread(services.with_redis, self._recover)
+            await asyncio.to_thread(return_freed_memory)
         certain = committed if committed <= self.end else 0
         # The group's offset is that of a snapshot, so there has been one.
         if certain and not state.found_snapshot:
@@ -127,12 +130,14 @@ class Forecasting(Partition):
         """A family's partitions take turns, since each needs memory for a copy of its rows."""
         services = self._services
         async with services.saving[self._family]:
+            started = time.monotonic()
             while self.offset and await asyncio.to_thread(services.with_redis, self._is_behind):
                 try:
                     await self._write_snapshot()
                     break
                 except PiecesGone:
                     log.info("%s[%d] saves all its state anew", *self.place)
+            self.save_seconds = time.monotonic() - started
 
     async def _write_snapshot(self) -> None:
         """The partition waits only while the state is listed, not while it is encoded."""

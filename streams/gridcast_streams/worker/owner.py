@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable, Collection, Coroutine
 from typing import Any
 
@@ -125,13 +124,12 @@ class Owner:
             task.cancel()
 
     async def _keep_saving(self, partition: Forecasting) -> None:
-        took = 0.0
         while True:
             pause = self._services.config.worker.snapshot_seconds
-            await asyncio.sleep(max(pause, min(took / _SNAPSHOT_SHARE, 10 * pause)))
-            started = time.monotonic()
+            await asyncio.sleep(
+                max(pause, min(partition.save_seconds / _SNAPSHOT_SHARE, 10 * pause))
+            )
             await partition.save()
-            took = time.monotonic() - started
 
     async def _save_all(self) -> None:
         partitions = list(self.partitions.values())

@@ -1,5 +1,6 @@
 """Finding the state that a partition goes on from."""
 
+import ctypes
 import logging
 from collections.abc import Callable
 
@@ -77,6 +78,12 @@ def recover(
         snapshots.set_aside(name)
     restored.found_snapshot = bool(found or damaged)
     return restored
+
+
+def return_freed_memory() -> None:
+    """Loading replaces every model's fresh arrays, and glibc would keep their room for good."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def _mismatch(header: Header, topic: TopicInfo, span: tuple[int, int]) -> str | None:

@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
 _RETRY_SECONDS = 0.2
 _LOSS_SHOWN_SECONDS = 24 * 3600
+# About half of loading runs without the interpreter lock, so more would only need more memory.
+_LOADING_AT_ONCE = 2
 
 
 @dataclass
@@ -47,6 +49,10 @@ class Services:
     rejections: RejectionTally = field(default_factory=RejectionTally)
     # By family; held while one of its partitions writes a snapshot.
     saving: dict[str, asyncio.Lock] = field(default_factory=lambda: defaultdict(asyncio.Lock))
+    # By family; held while one of its partitions loads a snapshot.
+    loading: dict[str, asyncio.Semaphore] = field(
+        default_factory=lambda: defaultdict(lambda: asyncio.Semaphore(_LOADING_AT_ONCE))
+    )
 
     def __post_init__(self) -> None:
         # Meters have a connection of their own, so that their bulk never queues ahead of a price.
