@@ -10,6 +10,7 @@ ON_CASES = (
     "lmp",
     "lmp_ahead",
     "lmp_paper",
+    "urgency",
     "load",
     "load_papers",
     "meter",
@@ -22,7 +23,17 @@ ON_CASES = (
     "stock_models",
     "drift",
 )
-SIMULATED = ("meter_gridlabd", "meter_inputs", "speed", "streaming", "files", "memory")
+SIMULATED = (
+    "meter_gridlabd",
+    "meter_inputs",
+    "speed",
+    "streaming",
+    "snapshots",
+    "takeover",
+    "market",
+    "files",
+    "memory",
+)
 
 
 def main() -> None:
