@@ -28,6 +28,7 @@ SIMULATED = (
     "meter_inputs",
     "speed",
     "streaming",
+    "million",
     "snapshots",
     "takeover",
     "market",

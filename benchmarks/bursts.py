@@ -10,7 +10,8 @@ import time
 
 import msgspec
 
-from benchmarks.streaming import START, STEP, WARM_DAYS, Meters, say
+from benchmarks.fleet import say
+from benchmarks.warm_meters import Meters
 from gridcast_schemas.time import to_text
 from gridcast_streams.bus.producer import Producer
 from tests.support.deployment import own_deployment, wait_for
@@ -28,11 +29,11 @@ SHAPES = {
 def measure(count: int, shape: str, burst_seconds: float) -> str:
     with own_deployment("bursts") as site:
         site.configure(burst_seconds=burst_seconds, forecasts_replayed_after_hours=10**6)
-        meters = Meters(count, site.folder / "meters.state")
-        site.run("state", "import", site.folder / "meters.state")
+        meters = Meters(count)
+        meters.install(site)
         site.start_worker("--only", "meter")
         day = [msgspec.json.decode(meters.next_interval(count)[0]) for _ in range(INTERVALS)]
-        end = to_text(START + (WARM_DAYS + 1) * INTERVALS * STEP)
+        end = to_text(meters.time)
 
         def all_at_the_end() -> bool:
             latest = site.board.latest_many("meter", meters.names)

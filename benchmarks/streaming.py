@@ -19,72 +19,35 @@ import numpy as np
 import polars as pl
 from kafka import KafkaConsumer, TopicPartition
 
+from benchmarks.fleet import START, STEP, say
+from benchmarks.warm_meters import Meters, cpu_with_servers
 from gridcast.demo.simulator import SPIKE_ABOVE, simulate
-from gridcast_schemas import load_config
 from gridcast_schemas.time import to_text
 from gridcast_streams.bus.producer import Producer
-from gridcast_streams.engine import Engine
-from gridcast_streams.router.frames import frame_to_batch
-from gridcast_streams.state_file import write_state_file
-from tests.support.deployment import own_deployment
+from tests.support.deployment import Deployment, own_deployment, wait_for
 
-START, STEP, WARM_DAYS = 1_719_792_000, 900, 9
-HOMES = 50
-say = partial(print, file=sys.stdout, flush=True)
-
-
-class Meters:
-    """Many meters that are already warm: copies of a few simulated homes' state."""
-
-    def __init__(self, count: int, state_file: Path) -> None:
-        self.names = [f"meter-{i:06}" for i in range(count)]
-        homes = simulate(WARM_DAYS + 1, START, meters=HOMES).filter(kind="meter")
-        self._values = homes["value"].to_numpy().reshape(-1, HOMES)
-        self.slot = WARM_DAYS * 96
-        engine = Engine("meter", load_config())
-        engine.process(frame_to_batch(homes.head(self.slot * HOMES))[0])
-        state = engine.get_state()
-        [group] = state["groups"]
-        state["groups"] = [{**self._copies(group), "series": self.names}]
-        write_state_file(state_file, {"meter": [state]})
-
-    def _copies(self, part):
-        if isinstance(part, dict):
-            return {key: self._copies(value) for key, value in part.items()}
-        has_rows = isinstance(part, np.ndarray) and len(part) == HOMES
-        return part[np.arange(len(self.names)) % HOMES] if has_rows else part
-
-    def next_interval(self, per_message: int) -> list[bytes]:
-        stamp, values = to_text(START + self.slot * STEP), self._values[self.slot].tolist()
-        self.slot += 1
-        readings = [
-            {"kind": "meter", "series": name, "time": stamp, "value": values[i % HOMES]}
-            for i, name in enumerate(self.names)
-        ]
-        if per_message == 1:
-            return list(map(msgspec.json.encode, readings))
-        starts = range(0, len(readings), per_message)
-        return [msgspec.json.encode(readings[i : i + per_message]) for i in starts]
+# The long session lets a contestant be held while its input is sent.
+WORKER = {"partitions": 4, "session_seconds": 60}
+BARE_MESSAGES = 20_000
+TARGETS = {"json": 4, "compact": 15}
 
 
 def written(admin, topic: str, partitions: int) -> int:
     return sum(admin.span(topic, partition)[1] for partition in range(partitions))
 
 
-def rate(producer, admin, process, source: str, target: str, messages, count: int) -> float:
-    """Outputs per second. The process is held while the input is sent, so that this program's
-    producer, which is slower than either contestant, is not what gets measured."""
-    partitions = producer.described[target].partitions
-    before = written(admin, target, partitions)
+def cost(site, producer, process, messages, count: int, wait) -> np.ndarray:
+    """CPU microseconds per reading: of the process, of Redis and of Kafka.
+
+    The process is held while the input is sent, so that it works off a backlog.
+    """
     with held(process):
         for message in messages:
-            producer.send(source, message)
+            producer.send(site.topics.readings("meter"), message)
         producer.flush()
-    started = time.perf_counter()
-    while written(admin, target, partitions) < before + count:
-        assert time.perf_counter() < started + 600 and process.poll() is None
-        time.sleep(0.1)
-    return count / (time.perf_counter() - started)
+        before = cpu_with_servers(site, process)
+    wait()
+    return (cpu_with_servers(site, process) - before) / count * 1e6
 
 
 @contextlib.contextmanager
@@ -96,29 +59,66 @@ def held(process):
         process.send_signal(signal.SIGCONT)
 
 
-def throughput(site, producer, worker, meters: Meters, rounds: int) -> None:
-    count, topics = len(meters.names), site.topics
-    with site.admin() as admin:
-        ours = partial(rate, producer, admin, worker, topics.readings("meter"))
-        target = topics.forecasts("meter")
-        ours(target, meters.next_interval(1000), count)
-        arrays = [ours(target, meters.next_interval(1000), count) for _ in range(rounds)]
-        singles = ours(target, single := meters.next_interval(1), count)
-        # Topics that the worker leaves alone.
-        source, target = topics.readings("ni"), topics.forecasts("ni")
-        command = [sys.executable, "-m", "benchmarks.bare_faust", site.kafka, source, target]
-        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as bare:
-            try:
-                time.sleep(5)
-                rate(producer, admin, bare, source, target, single[:1000], min(count, 1000))
-                peer = [rate(producer, admin, bare, source, target, single, count) for _ in "ab"]
-            finally:
-                bare.kill()
-    say(f"{count:,} meters, per second:")
-    say(f"  forecasts, readings in arrays   {np.median(arrays):8,.0f}  {np.round(arrays)}")
-    say(f"  forecasts, a reading a message  {singles:8,.0f}")
-    say(f"  bare Faust agent, forwarding    {np.mean(peer):8,.0f}  {np.round(peer)}")
-    say(f"  ratio {np.median(arrays) / np.mean(peer):.2f} (target: at least 2)")
+def beside(servers, prefix: str) -> Deployment:
+    """A deployment of its own on the same servers."""
+    (folder := servers.folder / prefix).mkdir()
+    site = Deployment(servers.kafka, servers.redis, prefix, folder)
+    site.kafka_server, site.redis_server = servers.kafka_server, servers.redis_server
+    return site
+
+
+@contextlib.contextmanager
+def bare_agent(servers, meters: Meters):
+    """Gives the function that measures a round."""
+    site, messages = beside(servers, "bare"), meters.next_interval(1)[:BARE_MESSAGES]
+    source, target = site.topics.readings("meter"), site.topics.forecasts("meter")
+    command = [sys.executable, "-m", "benchmarks.bare_faust", site.kafka, source, target]
+    with (
+        site.admin() as admin,
+        Producer(site.kafka, site.config) as producer,
+        subprocess.Popen(command, stderr=subprocess.DEVNULL) as bare,
+    ):
+        partitions = admin.create_topics()[target].partitions
+
+        def measure(messages=messages) -> np.ndarray:
+            goal = written(admin, target, partitions) + len(messages)
+            wait = partial(wait_for, lambda: written(admin, target, partitions) >= goal, pause=0.5)
+            return cost(site, producer, bare, messages, len(messages), wait)
+
+        try:
+            measure(messages[:1000])
+            yield measure
+        finally:
+            bare.kill()
+
+
+def throughput(servers, meters: Meters, rounds: int) -> None:
+    """The bare agent runs before and after each worker, so that both meet the same machine."""
+    count, found, peer = len(meters.names), {}, []
+    with bare_agent(servers, meters) as bare:
+        peer.append(bare())
+        for form in TARGETS:
+            site = beside(servers, form)
+            site.configure(f'[meter]\npublish_as = ["{form}"]', **WORKER)
+            with site, Producer(site.kafka, site.config) as producer:
+                meters.install(site)
+                worker = site.start_worker("--only", "meter")
+                wait = partial(site.drain, ["meter"])
+                ours = partial(cost, site, producer, worker, count=count, wait=wait)
+                ours(meters.next_interval(1000))
+                found[form, "arrays"] = [ours(meters.next_interval(1000)) for _ in range(rounds)]
+                found[form, "a reading a message"] = [ours(meters.next_interval(1))]
+                assert site.board.health("meter").series == count and not site.rejections()
+            peer.append(bare())
+    usual = np.mean(peer, axis=0)
+    say(f"{count:,} meters, CPU microseconds per reading, snapshots included; then each round:")
+    say(f"  {'':34}process   Redis   Kafka   ratio  with servers")
+    for (form, case), spent in {("bare Faust", "forwarding"): peer, **found}.items():
+        own = np.mean(spent, axis=0)
+        figures = *own, usual[0] / own[0], usual.sum() / own.sum()
+        each = np.array(spent)[:, 0].round(1)
+        say(f"  {f'{form}, {case}':33}{''.join(f'{x:8.1f}' for x in figures)}  {each}")
+    say(f"  targets for the ratio: {TARGETS}")
 
 
 class Prices:
@@ -193,19 +193,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--meters", type=int, default=100_000)
     parser.add_argument("--rounds", type=int, default=4)
+    parser.add_argument("--only", choices=["throughput", "latency"])
+    parser.add_argument("--keep", type=Path, help="a folder that keeps the homes' warm state")
     arguments = parser.parse_args()
+    meters = Meters(arguments.meters, arguments.keep)
     with contextlib.redirect_stdout(io.StringIO()), own_deployment("bench") as site:
-        # The long session lets a contestant be held while its input is sent.
-        site.configure(f"[lmp]\nspike_above = {SPIKE_ABOVE}", partitions=4, session_seconds=60)
-        meters = Meters(arguments.meters, site.folder / "warm")
-        site.run("state", "import", "warm")
-        worker = site.start_worker("--only", "lmp,meter")
-        with Producer(site.kafka, site.config) as producer:
-            throughput(site, producer, worker, meters, arguments.rounds)
-            latency(site, producer, meters, arguments.rounds)
-        resident = subprocess.check_output(["ps", "-o", "rss=", "-p", str(worker.pid)])
-        used = site.board.client.info("memory")["used_memory"]
-        say(f"Memory: the worker {int(resident) / 1e3:,.0f} MB, Redis {used / 1e6:,.0f} MB")
+        if arguments.only != "latency":
+            throughput(site, meters, arguments.rounds)
+        if arguments.only != "throughput":
+            site.configure(f"[lmp]\nspike_above = {SPIKE_ABOVE}", **WORKER)
+            meters.install(site)
+            site.start_worker("--only", "lmp,meter")
+            with Producer(site.kafka, site.config) as producer:
+                latency(site, producer, meters, arguments.rounds)
 
 
 if __name__ == "__main__":

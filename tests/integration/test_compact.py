@@ -14,12 +14,18 @@ METERS = pl.concat(hourly("meter", daily("meter", 1, seed=i), f"m{i}") for i in 
 SMALL_LIMIT = 12_000
 
 
-def test_thinned_forecasts_arrive_whole_under_a_small_limit_and_past_foreign_messages(deployment):
+def test_thinned_forecasts_arrive_whole_under_a_small_limit_and_past_foreign_messages(
+    deployment, caplog
+):
     site, topic = deployment, deployment.topics.compact("meter")
     site.configure(
         '[meter]\npublish_as = ["compact"]\npublish_leads = ["1h", "4h"]\npublish_every = "6h"',
         partitions=1,
     )
+    assert not list(
+        gridcast.subscribe_forecasts("meter", site.kafka, config=site.config, timeout=0)
+    )
+    assert f"waiting for {topic}" in caplog.text
     with site.admin() as admin:
         limited = {"max.message.bytes": str(SMALL_LIMIT)}
         layout = {"num_partitions": 1, "replication_factor": 1, "configs": limited}

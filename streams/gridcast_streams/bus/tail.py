@@ -101,6 +101,9 @@ def _readable(admin: Admin, topics: list[str]) -> list[str]:
     }
     if len(faults) == len(topics):
         raise ServerError(faults[topics[0]])
+    for family in FAMILIES:
+        if (topic := admin.topics.compact(family)) in topics and topic not in {*described, *faults}:
+            log.warning('waiting for %s: the workers need "compact" in `publish_as`', topic)
     for fault in faults.values():
         log.warning("%s, so it is left out", fault)
     return [topic for topic in topics if topic not in faults]
