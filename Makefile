@@ -10,8 +10,9 @@ demo: $(VENV)/.product
 
 gridstatus: $(VENV)/.gridstatus
 
+# Three processes keep two cores busy, since the tests with servers often wait.
 test: $(VENV)/.test $(VENV)/.gridstatus
-	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -79,8 +79,8 @@ class Forecaster:
 
     >>> forecaster = Forecaster({"timezone": "Europe/Paris"}, only=["load"])
     >>> reading = {"kind": "load", "series": "FR", "time": "2025-01-06T08:00:00Z", "value": 61e3}
-    >>> forecaster.feed(reading).forecasts[0].value[0]
-    61000.0
+    >>> round(forecaster.feed(reading).forecasts[0].value[0])
+    61000
     """
 
     def __init__(

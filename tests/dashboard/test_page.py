@@ -77,8 +77,8 @@ def test_every_view_draws_its_charts_with_units_and_zone_and_fits_a_phone(page, 
     page.on("request", lambda request: requests.append(request.url))
     page.set_viewport_size({"width": 360, "height": 740})
     views = {
-        "": (["currency/MWh", "MW", "MW", "MVAr", "kWh"], "Needs attention"),
-        "lmp": (["currency/MWh", "probability, %"], "spike level"),
+        "": (["USD/MWh", "MW", "MW", "MVAr", "kWh"], "Needs attention"),
+        "lmp": (["USD/MWh", "probability, %"], "spike level"),
         "ni": (["MW"], "schedule"),
         "load": (["MW", "MVAr"], "Weights behind auto"),
         "reactive": (["MVAr", "MW"], "Operator commands"),

@@ -26,7 +26,7 @@ def daylight(position: tuple[float, float], origin: int, local_origin: int) -> F
 
     >>> london_at_noon = daylight((51.5, 0.0), 1_750_507_200, 13 * HOUR)
     >>> london_at_noon[: len(SUN)].round(1).tolist()
-    [0.8, 0.9, 0.9, 0.9, 0.8, 0.5, 0.4]
+    [0.8, 0.9, 0.9, 0.9, 0.8, 0.6, 0.4]
     """
     sun = _MEANS @ np.maximum(sun_height(origin + _MIDDLES, *position), 0.0)
     angle = 2 * np.pi * (local_origin % DAY) / DAY

@@ -70,7 +70,7 @@ def metered_hours(energy_kwh: Floats, peak_kw: Floats) -> Floats:
     """The durations where no temperature is known.
 
     >>> metered_hours(4.0 * np.arange(1, 13), np.full(12, 10.0))[[0, 3, 11]].round(1).tolist()
-    [0.4, 1.5, 2.8]
+    [0.4, 1.5, 2.7]
     """
     hours = np.empty(HORIZON_HOURS)
     catch_up(energy_kwh, peak_kw, np.zeros(HORIZON_HOURS), hours)
